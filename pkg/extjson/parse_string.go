@@ -1,0 +1,161 @@
+package extjson
+
+import (
+	"fmt"
+	"strconv"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"github.com/cbson/cbson/internal/swar"
+	"github.com/cbson/cbson/pkg/codec"
+)
+
+// string reads the string whose quote is at open. The result points into the
+// text or, if it had escapes, into the arena.
+func (p *Parser) string(open int) ([]byte, int) {
+	text := p.text
+	if text[open] == '"' {
+		i := open + 1
+		stop := special(swar.Load(text[i:]))
+		for stop == 0 {
+			i += 8
+			stop = special(swar.Load(text[i:]))
+		}
+		if i += swar.First(stop); i < len(text) && text[i] == '"' {
+			return text[open+1 : i], i + 1
+		}
+	}
+	return p.anyString(open)
+}
+
+func (p *Parser) anyString(open int) ([]byte, int) {
+	text, quote := p.text, p.text[open]
+	start, copied := len(p.arena), open+1
+	for i := copied; ; {
+		w := swar.Load(text[i:])
+		n := swar.First(special(w) | swar.Equal(w, quote))
+		if i += n; len(p.out)+len(p.arena)-start+i-copied > p.limit {
+			return nil, p.tooLarge(open)
+		}
+		switch c := p.peek(i); {
+		case n == 8:
+		case c == quote && copied == open+1:
+			return text[copied:i], i + 1
+		case c == quote:
+			p.arena = append(p.arena, text[copied:i]...)
+			return p.arena[start:], i + 1
+		case c == '\\':
+			p.arena = append(p.arena, text[copied:i]...)
+			if i = p.unescape(i); i == failed {
+				return nil, failed
+			}
+			copied = i
+		case c >= utf8.RuneSelf:
+			if _, i = p.char(i); i == failed {
+				return nil, failed
+			}
+		case c == '"' || c == '\t' && !p.Strict:
+			i++
+		case i >= len(text) || c == '\n' || c == '\r':
+			return nil, p.fail(i, string(quote)+" to end the string")
+		default:
+			return nil, p.reject(i, "text or an escape in the string", fmt.Sprintf("the control character %02x", c))
+		}
+	}
+}
+
+// char reads one character of UTF-8.
+func (p *Parser) char(i int) (rune, int) {
+	r, size := utf8.DecodeRune(p.text[i:])
+	switch {
+	case r != utf8.RuneError || size > 1:
+		return r, i + size
+	case !utf8.FullRune(p.text[i:]):
+		return 0, p.fail(len(p.text), "the rest of a UTF-8 character")
+	}
+	p.reject(i, "UTF-8", fmt.Sprintf("the byte %02x", p.text[i]))
+	p.err.Kind = codec.ErrInvalidUTF8
+	return 0, failed
+}
+
+var unescaped = [256]byte{'"': '"', '\\': '\\', '/': '/', 'b': '\b', 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t'}
+
+// unescape appends to the arena what the escape at i stands for.
+func (p *Parser) unescape(i int) int {
+	c := p.peek(i + 1)
+	r, end := rune(unescaped[c]), i+2
+	switch {
+	case r != 0:
+	case c == 'u':
+		if r, end = p.hex(end, 4); end != failed && utf16.IsSurrogate(r) {
+			r, end = p.surrogatePair(i, r)
+		}
+	case c == 'x' && !p.Strict:
+		r, end = p.hex(end, 2)
+	case c == '\'' && !p.Strict:
+		r = '\''
+	case c == 'v' && !p.Strict:
+		r = '\v'
+	default:
+		return p.fail(i+1, `one of " \ / b f n r t u after the backslash`)
+	}
+	p.arena = utf8.AppendRune(p.arena, r)
+	return end
+}
+
+func (p *Parser) surrogatePair(i int, first rune) (rune, int) {
+	if p.peek(i+6) == '\\' && p.peek(i+7) == 'u' {
+		second, end := p.hex(i+8, 4)
+		if r := utf16.DecodeRune(first, second); r != utf8.RuneError || end == failed {
+			return r, end
+		}
+	}
+	return 0, p.reject(i, "both halves of a surrogate pair", "only "+string(p.text[i:i+6]))
+}
+
+// hexValues holds the value of each hex digit, and 0xFF for any other byte.
+var hexValues = func() (values [256]byte) {
+	for c := range values {
+		n, err := strconv.ParseUint(string(rune(c)), 16, 8)
+		if values[c] = byte(n); err != nil {
+			values[c] = 0xFF
+		}
+	}
+	return values
+}()
+
+func (p *Parser) hex(i, digits int) (r rune, end int) {
+	for end = i; end < i+digits; end++ {
+		v := hexValues[p.peek(end)]
+		if v == 0xFF {
+			return 0, p.fail(end, "a hex digit")
+		}
+		r = r<<4 | rune(v)
+	}
+	return r, end
+}
+
+// appendUnhex appends the bytes that an even number of hex digits spell.
+func appendUnhex(dst, digits []byte) ([]byte, bool) {
+	var all byte
+	for ; len(digits) >= 2; digits = digits[2:] {
+		high, low := hexValues[digits[0]], hexValues[digits[1]]
+		dst, all = append(dst, high<<4|low), all|high|low
+	}
+	return dst, all < 16 && len(digits) == 0
+}
+
+// identifier reads an unquoted name, which may be empty. It may have dots, as
+// Binary.createFromBase64 does.
+func (p *Parser) identifier(start int) ([]byte, int) {
+	i := start
+	for i < len(p.text) {
+		r, size := utf8.DecodeRune(p.text[i:])
+		if r != '_' && r != '$' && r != '.' && !unicode.IsLetter(r) && !unicode.IsDigit(r) && !unicode.IsMark(r) {
+			break
+		}
+		i += size
+	}
+	return p.text[start:i], i
+}
