@@ -1,0 +1,63 @@
+package human
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"unicode/utf8"
+)
+
+// AppendJSON appends v as a line of JSON that is safe on a terminal. v is one of our own structs.
+func AppendJSON(dst []byte, v any, indent string) []byte {
+	var text bytes.Buffer
+	e := json.NewEncoder(&text)
+	e.SetEscapeHTML(false)
+	e.SetIndent("", indent)
+	if err := e.Encode(v); err != nil {
+		panic(err) // our structs hold nothing that cannot be encoded
+	}
+	return AppendTerminalJSON(dst, text.Bytes(), false)
+}
+
+// AppendTerminalJSON appends JSON text with the unsafe characters that JSON allows
+// escaped too, and perhaps in colour. The text must not end inside a string.
+func AppendTerminalJSON(dst, text []byte, color bool) []byte {
+	const key, wrapper, str, literal, reset = "\x1b[34;1m", "\x1b[2m", "\x1b[32m", "\x1b[36m", "\x1b[0m"
+	for len(text) > 0 {
+		end, style := 1, ""
+		switch c := text[0]; {
+		case c == '"':
+			for ; end < len(text)-1 && text[end] != '"'; end++ {
+				if text[end] == '\\' {
+					end++
+				}
+			}
+			end = min(end+1, len(text))
+			if style = str; bytes.HasPrefix(text[end:], []byte(":")) {
+				if style = key; text[1] == '$' {
+					style = wrapper
+				}
+			}
+		case c == '-' || c >= '0' && c <= '9' || c >= 'a' && c <= 'z':
+			if end, style = bytes.IndexAny(text, ",]}\n"), literal; end < 0 {
+				end = len(text)
+			}
+		}
+		if color {
+			dst = append(dst, style...)
+		}
+		for token := text[:end]; len(token) > 0; {
+			r, size := utf8.DecodeRune(token)
+			if r >= 0x7F && Unsafe(r) {
+				dst = fmt.Appendf(dst, `\u%04x`, r)
+			} else {
+				dst = append(dst, token[:size]...)
+			}
+			token = token[size:]
+		}
+		if text = text[end:]; color && style != "" {
+			dst = append(dst, reset...)
+		}
+	}
+	return dst
+}
