@@ -1,0 +1,89 @@
+// Package ordered runs work on several goroutines and takes the results in the
+// order in which the work was handed in.
+package ordered
+
+import "sync"
+
+// Pool passes items from one producer through workers to one sink. The items
+// are recycled, so their number bounds the memory.
+type Pool[T any] struct {
+	free, work, order chan *slot[T]
+	current           *slot[T]
+	unmade            int // slots that may still be made
+
+	failed  chan struct{} // closed once err is set
+	err     error
+	running sync.WaitGroup
+}
+
+type slot[T any] struct {
+	item T
+	done chan struct{}
+}
+
+// Start returns a pool of so many items and workers. newWorker makes the
+// function that one worker runs on each item. Workers take items in order, and
+// see every item even after the sink has failed, so one may wait for an earlier one.
+func Start[T any](workers, items int, newWorker func() func(*T), sink func(*T) error) *Pool[T] {
+	p := &Pool[T]{
+		free: make(chan *slot[T], items), work: make(chan *slot[T], items), order: make(chan *slot[T], items),
+		unmade: items, failed: make(chan struct{}),
+	}
+	for range workers {
+		p.running.Go(func() {
+			var work func(*T)
+			for s := range p.work {
+				if work == nil {
+					work = newWorker()
+				}
+				work(&s.item)
+				s.done <- struct{}{}
+			}
+		})
+	}
+	p.running.Go(func() {
+		for s := range p.order {
+			if <-s.done; p.err == nil {
+				if p.err = sink(&s.item); p.err != nil {
+					close(p.failed)
+				}
+			}
+			p.free <- s
+		}
+	})
+	return p
+}
+
+// Item returns the item to fill, the same one until Submit. It waits for one to
+// be free, and returns the sink's error if there has been one.
+func (p *Pool[T]) Item() (*T, error) {
+	if p.current == nil {
+		if p.unmade > 0 && len(p.free) == 0 {
+			p.current = &slot[T]{done: make(chan struct{}, 1)}
+			p.unmade--
+		} else {
+			p.current = <-p.free
+		}
+	}
+	select {
+	case <-p.failed:
+		return nil, p.err
+	default:
+		return &p.current.item, nil
+	}
+}
+
+// Submit hands in the item that Item returned.
+func (p *Pool[T]) Submit() {
+	p.work <- p.current
+	p.order <- p.current
+	p.current = nil
+}
+
+// Wait finishes the work, ends the pool and returns the sink's error.
+func (p *Pool[T]) Wait() error {
+	close(p.work)
+	close(p.order)
+	p.running.Wait()
+	return p.err
+}

@@ -1,0 +1,109 @@
+// Package reshape selects, drops, renames and lists the fields of valid BSON documents.
+package reshape
+
+import (
+	"strings"
+
+	"github.com/cbson/cbson/pkg/codec"
+)
+
+// Selection is a tree of field paths. A nil one selects all below it.
+type Selection map[string]Selection
+
+// Select returns the selection of these paths.
+func Select(paths [][]string) Selection {
+	root := Selection{}
+	for _, path := range paths {
+		node := root
+		for i, name := range path {
+			child, seen := node[name]
+			if seen && child == nil {
+				break
+			}
+			if i == len(path)-1 {
+				child = nil
+			} else if !seen {
+				child = Selection{}
+			}
+			node[name], node = child, child
+		}
+	}
+	return root
+}
+
+// Append appends doc with only the selected fields. As in a MongoDB projection,
+// a path goes through an array into each document in it.
+func (s Selection) Append(dst, doc []byte) []byte { return s.append(dst, doc, false) }
+
+func (s Selection) append(dst, doc []byte, array bool) []byte {
+	dst, start := codec.BeginDocument(dst)
+	kept := 0
+	for it := codec.Elements(doc); it.Next(); {
+		child, selected := s, true
+		if !array {
+			child, selected = s[string(it.Name)]
+		}
+		switch container := it.Type == codec.TypeDocument || it.Type == codec.TypeArray; {
+		case !selected || child != nil && !container:
+		case child == nil:
+			dst = append(dst, doc[it.Offset:it.Pos()]...)
+		case array:
+			dst = child.append(codec.AppendIndexKey(dst, it.Type, kept), it.Value, it.Type == codec.TypeArray)
+			kept++
+		default:
+			dst = child.append(codec.AppendKey(dst, it.Type, it.Name), it.Value, it.Type == codec.TypeArray)
+		}
+	}
+	return codec.EndDocument(dst, start)
+}
+
+// Rename appends doc with each field name, at any depth, replaced by what rename
+// returns for it. A field is dropped if keep is false. Array keys are no names.
+func Rename(dst, doc []byte, rename func(name []byte) (to []byte, keep bool)) []byte {
+	return renameIn(dst, doc, false, rename)
+}
+
+func renameIn(dst, doc []byte, array bool, rename func([]byte) ([]byte, bool)) []byte {
+	dst, start := codec.BeginDocument(dst)
+	for it := codec.Elements(doc); it.Next(); {
+		name, keep := it.Name, true
+		if !array {
+			name, keep = rename(name)
+		}
+		if !keep {
+			continue
+		}
+		switch dst = codec.AppendKey(dst, it.Type, name); it.Type {
+		case codec.TypeDocument, codec.TypeArray:
+			dst = renameIn(dst, it.Value, it.Type == codec.TypeArray, rename)
+		case codec.TypeCodeWithScope:
+			var value int
+			dst, value = codec.BeginDocument(dst)
+			dst = codec.EndCodeWithScope(renameIn(codec.AppendString(dst, it.Text()), it.Document(), false, rename), value)
+		default:
+			dst = append(dst, it.Value...)
+		}
+	}
+	return codec.EndDocument(dst, start)
+}
+
+// Names shows visit each field name in order, at any depth. If visit returns
+// false, it stops and returns that field's path and offset.
+func Names(doc []byte, visit func(name []byte, t codec.Type) bool) (path string, offset int, stopped bool) {
+	labels, offset := names(codec.Elements(doc), false, visit)
+	return strings.Join(labels, "."), offset, labels != nil
+}
+
+func names(it codec.Iterator, array bool, visit func([]byte, codec.Type) bool) ([]string, int) {
+	for it.Next() {
+		if !array && !visit(it.Name, it.Type) {
+			return []string{it.Label()}, it.Offset
+		}
+		if it.Type.Nests() {
+			if labels, offset := names(it.Children(), it.Type == codec.TypeArray, visit); labels != nil {
+				return append([]string{it.Label()}, labels...), offset
+			}
+		}
+	}
+	return nil, 0
+}
