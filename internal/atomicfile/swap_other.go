@@ -1,0 +1,5 @@
+//go:build !linux
+
+package atomicfile
+
+func swap(temp, final string) error { return swapInSteps(temp, final) }

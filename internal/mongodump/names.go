@@ -1,0 +1,131 @@
+// Package mongodump reads and writes what mongodump does: a folder of .bson and
+// metadata files, or an archive.
+package mongodump
+
+import (
+	"crypto/sha1" //nolint:gosec // mongodump's choice, for a file name
+	"encoding/base64"
+	"encoding/json"
+	"net/url"
+	"path"
+	"strings"
+
+	"github.com/cbson/cbson/internal/stream"
+)
+
+const (
+	dataSuffix     = ".bson"
+	oldDataSuffix  = ".bin"
+	metadataSuffix = ".metadata.json"
+	preludeName    = "prelude.json"
+	oplogName      = "oplog"
+
+	maxStem, keptStem = 238, 208
+	cutMark           = "%24"
+)
+
+// stem returns the file name of a collection, without a suffix.
+func stem(name string) string {
+	switch name {
+	case "$admin.system.users", "$admin.system.roles", "$admin.system.version":
+		return name
+	}
+	escaped := url.QueryEscape(name)
+	if len(escaped) <= maxStem {
+		return escaped
+	}
+	sum := sha1.Sum([]byte(name)) //nolint:gosec // as above
+	return escaped[:keptStem] + cutMark + base64.RawURLEncoding.EncodeToString(sum[:])
+}
+
+// isCut reports whether a stem is that of a name too long for it.
+func isCut(stem string) bool {
+	return len(stem) == maxStem && stem[keptStem:][:len(cutMark)] == cutMark
+}
+
+// nameOf returns the collection that a stem stands for, as far as that says.
+func nameOf(stem string) string {
+	if name, err := url.QueryUnescape(stem); err == nil {
+		return name
+	}
+	return stem
+}
+
+// TrimCompression returns a file name without any suffix of compression.
+func TrimCompression(name string) string {
+	switch ext := path.Ext(name); ext {
+	case ".gz", ".zst", ".zstd", ".xz", ".bz2", ".s2", ".sz":
+		return TrimCompression(strings.TrimSuffix(name, ext))
+	}
+	return name
+}
+
+// fileKind tells a dump's files apart by name, and returns the stem and suffix. The suffix is empty for any other file.
+func fileKind(name string) (stem, suffix string) {
+	name = TrimCompression(name)
+	if name == preludeName {
+		return "", preludeName
+	}
+	for _, suffix := range []string{metadataSuffix, dataSuffix, oldDataSuffix} {
+		if stem, ok := strings.CutSuffix(name, suffix); ok && stem != "" {
+			return stem, suffix
+		}
+	}
+	return "", ""
+}
+
+// isLitter reports whether a path is one that a desktop leaves behind.
+func isLitter(file string) bool {
+	name := path.Base(file)
+	return name == ".DS_Store" || name == "Thumbs.db" || name == "desktop.ini" || strings.HasPrefix(name, "._") || strings.HasPrefix(file, "__MACOSX/")
+}
+
+// IsDumpFile reports whether a path, with slashes, is named as a part of a dump is.
+func IsDumpFile(file string) bool {
+	_, suffix := fileKind(path.Base(file))
+	return suffix != "" && !isLitter(file)
+}
+
+// Metadata is what we read of a metadata.json.
+type Metadata struct {
+	CollectionName string                     `json:"collectionName"`
+	Type           string                     `json:"type"`
+	Options        map[string]json.RawMessage `json:"options"`
+	Indexes        []struct {
+		Name string `json:"name"`
+	} `json:"indexes"`
+}
+
+// The types of collection in an archive.
+const (
+	typeCollection = "collection"
+	typeView       = "view"
+	typeTimeSeries = "timeseries"
+)
+
+// ParseMetadata reads what it can: metadata is carried verbatim, whatever is in it.
+func ParseMetadata(text []byte) (m Metadata) {
+	_ = json.Unmarshal(text, &m)
+	switch {
+	case m.Type != "":
+	case m.Options["timeseries"] != nil:
+		m.Type = typeTimeSeries
+	case m.Options["viewOn"] != nil:
+		m.Type = typeView
+	default:
+		m.Type = typeCollection
+	}
+	return m
+}
+
+// ExportedMetadata returns the metadata that an export gives a collection: its
+// own, none if mongodump wrote none, and otherwise the least that mongorestore needs.
+func ExportedMetadata(c *stream.Collection) []byte {
+	if c.Metadata != nil || c.Dumped || isOplog(c) {
+		return c.Metadata
+	}
+	name, _ := json.Marshal(c.Name) // a string always can be
+	return []byte(`{"options":{},"indexes":[],"collectionName":` + string(name) + `,"type":"collection"}`)
+}
+
+func isOplog(c *stream.Collection) bool { return c.DB == "" && c.Name == oplogName }
