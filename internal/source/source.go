@@ -1,0 +1,341 @@
+// Package source opens an input and tells its format by content.
+package source
+
+import (
+	"bytes"
+	"cmp"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/cbson/cbson/internal/blite"
+	"github.com/cbson/cbson/internal/bsonfile"
+	"github.com/cbson/cbson/internal/dbfile"
+	"github.com/cbson/cbson/internal/input"
+	"github.com/cbson/cbson/internal/mongodump"
+	"github.com/cbson/cbson/internal/singlestore"
+	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/pkg/codec"
+	"github.com/cbson/cbson/pkg/extjson"
+	"github.com/cbson/cbson/pkg/hexdump"
+)
+
+// The formats, by the names that --format takes.
+const (
+	BSON        = "bson"
+	CBSON       = "cbson"
+	Archive     = "archive"
+	JSON        = "json"
+	BLite       = "blite"
+	Hex         = "hex"
+	Raw         = "cbson-raw"
+	LittleBSON  = "littlebson"
+	SingleStore = "singlestore"
+
+	// These are only ever detected.
+	Folder = "folder"
+	tar    = "tar"
+	zip    = "zip"
+)
+
+// Formats lists what --format takes.
+var Formats = []string{BSON, CBSON, Archive, JSON, BLite, Hex, Raw, LittleBSON, SingleStore}
+
+// Stdin is the name of standard input in messages, and of its collection.
+const Stdin = "stdin"
+
+// Request says how to open an input.
+type Request struct {
+	// Path is empty for a stream, which Reader then is.
+	Path   string
+	Reader io.Reader
+	// Format overrides detection.
+	Format   string
+	Encoding string
+	JSON     extjson.ParseOptions
+	// Options.Format has the limits, and the names and dialect of bare C-BSON.
+	Options  stream.Options
+	Progress *atomic.Int64
+}
+
+// Opened is an input whose format is known.
+type Opened struct {
+	stream.Source
+	Name, Format string
+	// Options are what to read it with.
+	Options stream.Options
+	// Size is what will be read, or 0 if that is not known.
+	Size int64
+	// Bare is set if it has only documents, and its collection's name is made up.
+	Bare bool
+	// Reopens is set if opening it again gives the same.
+	Reopens bool
+
+	in      *input.Stream
+	request *Request
+}
+
+// Close releases the input.
+func (o *Opened) Close() {
+	if o.in != nil {
+		o.in.Close()
+	}
+}
+
+// Open opens an input and reads its catalog.
+func Open(r Request) (*Opened, error) {
+	o, err := identify(&r)
+	if err == nil && o.Source == nil {
+		err = o.open()
+	}
+	if err != nil {
+		o.Close()
+		return nil, stream.InFile(err, o.Name)
+	}
+	return o, nil
+}
+
+// Container labels the frames, segments or pages of an input.
+func Container(r Request, emit func(hexdump.Span) error) error {
+	r.Options.Salvage = true // damage is shown, not refused
+	o, err := identify(&r)
+	defer o.Close()
+	switch {
+	case err != nil:
+	case o.Format == CBSON:
+		err = dbfile.Container(o.in, &o.Options, emit)
+	case o.Format == Archive:
+		err = mongodump.Container(o.in, &o.Options, emit)
+	case o.Format == BLite:
+		var db *blite.Database
+		if db, err = o.openBLite(); err == nil {
+			err = db.Container(emit)
+		}
+	default:
+		return stream.Usagef("--container is for a .cbson file, an archive or a BLite database, and the format of %s is %s", o.Name, o.Format)
+	}
+	return stream.InFile(err, o.Name)
+}
+
+// identify opens the bytes, takes off their wrappers and settles the format.
+func identify(r *Request) (o *Opened, err error) {
+	o = &Opened{Name: cmp.Or(r.Path, Stdin), Options: r.Options, request: r}
+	if r.Format != "" && !slices.Contains(Formats, r.Format) {
+		return o, stream.Usagef("unknown format %q: it is one of %s", r.Format, strings.Join(Formats, ", "))
+	}
+	if r.Path == "" {
+		o.in = input.New(Stdin, r.Reader, r.Progress)
+	} else if info, err := os.Stat(r.Path); err == nil && info.IsDir() {
+		return o, o.openFolder()
+	} else if o.in, err = input.Open(r.Path, r.Progress); err != nil {
+		return o, err
+	}
+	o.Size, o.Reopens = o.in.Size, r.Path != "" && o.in.At != nil
+	o.Format, err = detect(o.in, r)
+	return o, cmp.Or(err, o.ioError())
+}
+
+func (o *Opened) ioError() error {
+	if err := o.in.Err(); stream.AsProblem(err, 0) == nil {
+		return err
+	}
+	return nil
+}
+
+// detect takes off compression, text encodings and hex until a format shows.
+func detect(in *input.Stream, r *Request) (string, error) {
+	limits, format := &r.Options.Format, r.Format
+	for text := false; ; {
+		if err := in.Decompress(limits); err != nil {
+			return "", err
+		}
+		if format == "" {
+			format = guess(in, r)
+		}
+		mayBeText := format == "" && (r.Encoding != "" || in.LooksEncoded()) && !in.IsBSON(limits)
+		if !text && (mayBeText || format == JSON || format == Hex || format == SingleStore && in.LooksEncoded() && isEncodedHex(in)) {
+			if err := in.DecodeText(r.Encoding); err != nil {
+				return "", err
+			}
+			text = true
+		}
+		isText := input.IsText(in.Head()[:min(len(in.Head()), 8)])
+		switch {
+		case format == "" && isText && (r.JSON.Values || looksJSON(in)), format == "" && text && len(in.Head()) == 0:
+			return JSON, nil
+		case format == Hex, format != JSON && format != SingleStore && isText && !slices.Contains(in.Layers, Hex) && in.LooksHex():
+			if err := in.DecodeHex(); err != nil {
+				return "", err
+			}
+			if format == Hex {
+				format = ""
+			}
+		default:
+			return cmp.Or(format, BSON), nil
+		}
+	}
+}
+
+// isEncodedHex tells hex with a byte-order mark from a binary value that starts like one.
+func isEncodedHex(in *input.Stream) bool {
+	head := bytes.TrimLeft(in.Head(), "\xef\xbb\xbf\xfe\xff")
+	digits := bytes.ReplaceAll(head, []byte{0}, nil)
+	return len(digits) >= 2 && 2*len(digits) >= len(head) && input.IsText(digits)
+}
+
+// guess returns the binary format that the stream starts like, unless it is BSON that only looks so.
+func guess(in *input.Stream, r *Request) (format string) {
+	switch {
+	case in.HasPrefix(dbfile.Magic[:4]):
+		return CBSON
+	case in.HasPrefix(mongodump.Magic):
+		return Archive
+	case in.HasPrefix(blite.EncryptedMagic), in.HasPrefix("\x00\x00\x00\x00") && blite.Looks(in.Peek):
+		return BLite
+	case in.HasPrefix("PK\x03\x04"), in.HasPrefix("PK\x05\x06"):
+		format = zip
+	case in.LooksTar():
+		format = tar
+	case r.Options.Salvage:
+		format = guessDamaged(in)
+	}
+	if format != "" && in.IsBSON(&r.Options.Format) {
+		return ""
+	}
+	return format
+}
+
+// guessDamaged looks for a container's marks further in, and at the end.
+func guessDamaged(in *input.Stream) string {
+	const near = 2 << 20
+	head := in.Peek(near)
+	var tail []byte
+	if in.At != nil {
+		tail = in.From(max(in.Size-256, 0)).Peek(256)
+	}
+	const endRecord = "\x08EOF\x00\x01\x12CRC\x00"
+	switch {
+	case dbfile.HasFrames(tail), dbfile.HasFrames(head):
+		return CBSON
+	case bytes.Contains(tail, []byte(endRecord)), bytes.Contains(head, []byte("\x08EOF\x00\x00\x12CRC\x00")):
+		return Archive
+	case bytes.Count(head, []byte("}\n{"))+bytes.Count(head, []byte("}\r\n{")) > 2 && input.IsText(head[len(head)-min(len(head)/4, 4096):]):
+		return JSON
+	}
+	return ""
+}
+
+func looksJSON(in *input.Stream) bool {
+	for n := 1; n < 1<<20; {
+		head := in.Peek(n)
+		if rest := bytes.TrimLeft(head, " \t\r\n"); len(rest) > 0 {
+			return rest[0] == '{' || rest[0] == '[' || bytes.HasPrefix(rest, []byte("//")) || bytes.HasPrefix(rest, []byte("/*"))
+		} else if len(head) < n {
+			break
+		}
+		n = len(head) + 1
+	}
+	return true // nothing but white space
+}
+
+func (o *Opened) open() (err error) {
+	switch o.Format {
+	case CBSON:
+		o.Source, err = dbfile.Open(o.in, &o.Options)
+	case Archive:
+		o.Source, err = mongodump.OpenArchive(o.in, &o.Options)
+	case BLite:
+		o.Source, err = o.openBLite()
+	case tar, zip:
+		err = o.openBundle()
+	default:
+		err = o.openBare()
+	}
+	return err
+}
+
+func (o *Opened) openBare() (err error) {
+	c := &stream.Collection{DB: mongodump.DefaultDB, Name: Stdin}
+	if o.Reopens {
+		if c, err = mongodump.Describe(o.request.Path); err != nil {
+			return err
+		}
+	}
+	catalog, format := stream.Catalog{Collections: []*stream.Collection{c}}, &o.Options.Format
+	if o.Bare = true; o.Format == BSON && (format.Names != nil || format.Dialect == codec.BLite) {
+		o.Format = Raw
+	}
+	switch o.Format {
+	case JSON:
+		o.Source = &jsonSource{in: o.in, catalog: catalog, options: o.request.JSON}
+		return nil
+	case SingleStore:
+		format.Dialect, format.Names = codec.SingleStore, nil
+		o.Source = &singlestore.Source{In: o.in, Listing: catalog}
+		return nil
+	case Raw:
+		format.IDWidth = 2
+	case LittleBSON:
+		format.Dialect = codec.LittleBSON
+	}
+	o.Source = &bsonfile.Source{In: o.in, Listing: catalog}
+	return nil
+}
+
+func (o *Opened) openBLite() (*blite.Database, error) {
+	path := ""
+	if o.Reopens {
+		path = mongodump.TrimCompression(o.request.Path)
+	}
+	if !o.in.HasPrefix(blite.EncryptedMagic) {
+		if err := o.in.Spool(); err != nil {
+			return nil, err
+		}
+	}
+	o.Size = 0 // pages are read in any order, some never and some twice
+	return blite.Open(o.in, path)
+}
+
+func (o *Opened) openFolder() error {
+	r := o.request
+	if r.Format != "" && r.Format != BSON {
+		return stream.Usagef("%s is a folder, and --format %s is for a file", r.Path, r.Format)
+	}
+	files, err := input.FolderFiles(r.Path, r.Progress)
+	if err != nil {
+		return err
+	}
+	abs, err := filepath.Abs(r.Path)
+	if err != nil {
+		return err
+	}
+	folder, err := o.openFiles(strings.Trim(filepath.Base(abs), `/\`), files)
+	if o.Reopens = true; err == nil {
+		o.Size = folder.Size
+	}
+	return err
+}
+
+func (o *Opened) openBundle() (err error) {
+	var files []input.File
+	if o.Format == zip {
+		files, err = o.in.ZipFiles()
+	} else {
+		files, err = o.in.TarFiles(mongodump.IsDumpFile)
+	}
+	if err == nil {
+		_, err = o.openFiles("", files)
+	}
+	return err
+}
+
+func (o *Opened) openFiles(rootName string, files []input.File) (*mongodump.Folder, error) {
+	folder, err := mongodump.OpenFolder(o.Name, rootName, files)
+	if err == nil {
+		o.Format, o.Source, o.Options.Format.Names, o.Options.Format.Dialect = Folder, folder, nil, codec.Standard
+	}
+	return folder, err
+}

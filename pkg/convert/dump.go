@@ -1,0 +1,123 @@
+package convert
+
+import (
+	"errors"
+	"io"
+
+	"github.com/cbson/cbson/internal/reshape"
+	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/pkg/codec"
+	"github.com/cbson/cbson/pkg/extjson"
+)
+
+// DumpOptions say how documents are printed. The zero value is relaxed Extended
+// JSON, a document a line.
+type DumpOptions struct {
+	Canonical     bool
+	SortableDates bool
+	// Indent, if not empty, puts each member on a line.
+	Indent string
+	// Array prints one JSON array. After an error it is left open, so that no reader takes it for whole.
+	Array bool
+	// WithNamespace prints {"ns": "db.collection", "doc": {…}}.
+	WithNamespace bool
+	// Fields, if not nil, are the only paths printed. Each is a list of names, and
+	// goes through an array into each document in it.
+	Fields [][]string
+}
+
+const arraySeparator = ",\n"
+
+// Dump writes the documents as Extended JSON. Each write to w ends with a document.
+func Dump(w io.Writer, in *Input, o DumpOptions) error {
+	opened := false
+	err := in.Run(Job{
+		Fields: o.Fields,
+		Worker: func() func([]byte, *Document) ([]byte, error) { return newDumper(&in.options, &o).print },
+		Sink: func(_ *Collection, out []byte, _ bool) error {
+			if len(out) == 0 {
+				return nil
+			}
+			if o.Array && !opened {
+				out[0], opened = '[', true
+			}
+			_, err := w.Write(out)
+			return err
+		},
+	})
+	switch {
+	case err != nil || !o.Array:
+	case opened:
+		_, err = io.WriteString(w, "\n]\n")
+	default:
+		_, err = io.WriteString(w, "[]\n")
+	}
+	return err
+}
+
+type dumper struct {
+	*DumpOptions
+	printer           extjson.Printer
+	selection         reshape.Selection
+	selected, wrapped []byte
+}
+
+func newDumper(in *Options, o *DumpOptions) *dumper {
+	d := &dumper{DumpOptions: o, printer: extjson.Printer{
+		Canonical: o.Canonical, SortableDates: o.SortableDates, Indent: o.Indent,
+		ReplaceInvalidUTF8: in.InvalidUTF8 == AllowInvalidUTF8, MaxDepth: in.MaxDepth,
+	}}
+	if o.Fields != nil {
+		d.selection = reshape.Select(o.Fields)
+	}
+	return d
+}
+
+var errAmbiguous = errors.New("ambiguous name")
+
+func (p *dumper) print(out []byte, d *Document) (_ []byte, err error) {
+	if p.Array {
+		out = append(out, arraySeparator...)
+	}
+	// The printer makes every check itself, so plain BSON goes straight to it.
+	done := false
+	if d.Format.IsBSON() && !d.wrapped && p.selection == nil && !p.WithNamespace && !d.hidesFields() {
+		out, err = p.printer.Append(out, d.Stored)
+		done = !errors.Is(err, codec.ErrInvalidUTF8)
+	}
+	if !done {
+		out, err = p.printChecked(out, d)
+	}
+	if name := p.printer.Ambiguous; name != "" {
+		warning := stream.Warningf("the field name %q is printed as it is, but will not read back the same: JSON takes it for a type wrapper", name)
+		warning.Offset, warning.Kind, p.printer.Ambiguous = d.Offset, errAmbiguous, ""
+		d.Report(warning)
+	}
+	if !p.Array {
+		out = append(out, '\n')
+	}
+	return out, err
+}
+
+func (p *dumper) printChecked(out []byte, d *Document) ([]byte, error) {
+	t, value, err := d.Value()
+	if err != nil {
+		return out, err
+	}
+	if p.selection != nil && t == codec.TypeDocument {
+		p.selected = p.selection.Append(p.selected[:0], value)
+		value = p.selected
+	}
+	if p.WithNamespace {
+		doc, start := codec.BeginDocument(p.wrapped[:0])
+		doc = codec.AppendString(codec.AppendKey(doc, codec.TypeString, "ns"), d.Collection.DataNamespace())
+		p.wrapped = codec.EndDocument(append(codec.AppendKey(doc, t, "doc"), value...), start)
+		t, value = codec.TypeDocument, p.wrapped
+	}
+	// The checks have been made, and the wrapper is no level of the document's.
+	limit, replace := p.printer.MaxDepth, p.printer.ReplaceInvalidUTF8
+	p.printer.MaxDepth, p.printer.ReplaceInvalidUTF8 = max(limit, codec.DefaultMaxDepth)+1, true
+	out, err = p.printer.AppendValue(out, t, value)
+	p.printer.MaxDepth, p.printer.ReplaceInvalidUTF8 = limit, replace
+	return out, err
+}
