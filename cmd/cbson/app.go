@@ -1,0 +1,214 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+
+	"github.com/fatih/color"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/pkg/convert"
+)
+
+// The exit statuses.
+const (
+	exitOK = iota
+	exitData
+	exitUsage
+	exitIO
+)
+
+// app is the streams and the flags that all commands share.
+type app struct {
+	stdin          io.Reader
+	stdout, stderr io.Writer
+	color          string
+	quiet          bool
+	name           string
+	started        bool // the command line has been parsed
+
+	mu       sync.Mutex // guards stderr and progress
+	progress *progress
+}
+
+func newApp(stdin io.Reader, stdout, stderr io.Writer) *app {
+	return &app{stdin: stdin, stdout: stdout, stderr: stderr, color: "auto"}
+}
+
+// extraCommands is for builds with tags.
+var extraCommands []func(*app) *cobra.Command
+
+func (a *app) rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "cbson",
+		Short: "Inspect and convert BSON and C-BSON",
+		Long: `cbson inspects and converts BSON and C-BSON, and never changes a byte.
+
+Every command reads every format, told apart by content: .bson, mongodump folders and
+archives, .cbson, Extended JSON and shell syntax, BLite databases and pasted hex, also
+inside gzip, zstd, xz, bzip2, s2, tar or zip. With no INPUT, or "-", it reads stdin.
+
+Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage; 3 I/O error.`,
+		Example: `  cbson import-mongodump dump -o backup.cbson --layout columns --verify
+  cbson dump backup.cbson --ns shop.orders --limit 3 --pretty
+  cbson export-mongodump backup.cbson --archive | mongorestore --archive`,
+		Version: versionText(),
+	}
+	root.SetVersionTemplate("{{.Version}}\n")
+	choiceFlag(root, root.PersistentFlags(), &a.color, "color", "when to use colour", "auto", "always", "never")
+	root.PersistentFlags().BoolVarP(&a.quiet, "quiet", "q", false, "print no progress, summary or warnings")
+	for _, group := range []struct {
+		title    string
+		commands []func(*app) *cobra.Command
+	}{
+		{"Convert:", []func(*app) *cobra.Command{dumpCommand, toBSONCommand, fromBSONCommand, importCommand, exportCommand, exportBLiteCommand}},
+		{"Inspect:", []func(*app) *cobra.Command{hexdumpCommand, validateCommand, statsCommand, schemaCommand, diffCommand}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, command := range group.commands {
+			c := command(a)
+			c.GroupID = group.title
+			root.AddCommand(c)
+		}
+	}
+	for _, command := range extraCommands {
+		root.AddCommand(command(a))
+	}
+	return root
+}
+
+// run runs a command line, and returns the exit status.
+func (a *app) run(args []string) int {
+	var root *cobra.Command
+	if strings.TrimSuffix(filepath.Base(args[0]), ".exe") == "bsondump" {
+		root = bsondumpCommand(a)
+	} else {
+		root = a.rootCommand()
+	}
+	a.name, root.SilenceErrors, root.SilenceUsage = root.Name(), true, true
+	root.PersistentPreRun = func(*cobra.Command, []string) { a.started = true }
+	root.SetArgs(args[1:])
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+	cmd, err := root.ExecuteC()
+	a.stopProgress()
+	return a.exitStatus(cmd, err)
+}
+
+// status ends a command that has said all there is to say.
+type status int
+
+func (s status) Error() string { return fmt.Sprint("exit status ", int(s)) }
+
+var errNoInput = errors.New("no input: name one, or pipe it in")
+
+func usagef(format string, args ...any) error {
+	return &convert.UsageError{Message: fmt.Sprintf(format, args...)}
+}
+
+func (a *app) exitStatus(cmd *cobra.Command, err error) int {
+	if s, ok := errors.AsType[status](err); ok {
+		return int(s)
+	}
+	if p, ok := errors.AsType[*convert.Problem](err); ok {
+		a.report(p)
+		return exitData
+	}
+	if err == nil || errors.Is(err, syscall.EPIPE) { // the reader has seen enough
+		return exitOK
+	}
+	_, usage := errors.AsType[*convert.UsageError](err)
+	lines := strings.Split(strings.TrimSpace(err.Error()), "\n")
+	for i := range lines {
+		lines[i] = human.Clean(strings.ReplaceAll(lines[i], "\t", "  "))
+	}
+	a.printf("%s: %s %s\n", a.name, a.paint(a.stderr, "error:", color.FgRed), strings.Join(lines, "\n"))
+	switch {
+	case errors.Is(err, errNoInput):
+		a.printf("\n%s", cmd.UsageString())
+	case !a.started:
+		a.printf("Usage: %s\nRun '%s --help' for more.\n", cmd.UseLine(), cmd.CommandPath())
+	case !usage:
+		return exitIO
+	}
+	return exitUsage
+}
+
+func isTerminal(stream any) bool {
+	f, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+func (a *app) colored(w io.Writer) bool {
+	return a.color == "always" || a.color == "auto" && isTerminal(w) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
+}
+
+// paint returns text in a colour, if what it is going to has colours.
+func (a *app) paint(w io.Writer, text string, attribute color.Attribute) string {
+	if !a.colored(w) {
+		return text
+	}
+	c := color.New(attribute, color.Bold)
+	c.EnableColor()
+	return c.Sprint(text)
+}
+
+// printf writes to stderr, where a failure has nowhere to be told.
+func (a *app) printf(format string, args ...any) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.progress.clear()
+	_, _ = fmt.Fprintf(a.stderr, format, args...)
+}
+
+// notef is printf for a line that --quiet leaves out.
+func (a *app) notef(format string, args ...any) {
+	if a.stopProgress(); !a.quiet {
+		a.printf("%s\n", human.Clean(fmt.Sprintf(format, args...)))
+	}
+}
+
+func severity(p *convert.Problem) string {
+	if p.Warning {
+		return "warning"
+	}
+	return "error"
+}
+
+// describe returns the lines of a problem, for w.
+func (a *app) describe(w io.Writer, p *convert.Problem) string {
+	attribute, text := color.FgRed, p.Message
+	if p.Warning {
+		attribute = color.FgYellow
+	}
+	if place := p.Place(); place != "" {
+		text = place + ": " + text
+	}
+	text = a.paint(w, severity(p)+":", attribute) + " " + human.Clean(text) + "\n"
+	if p.Hint != "" {
+		text += "  " + a.paint(w, "hint:", color.FgCyan) + " " + human.Clean(p.Hint) + "\n"
+	}
+	return text
+}
+
+func (a *app) report(p *convert.Problem) {
+	if !p.Warning || !a.quiet {
+		a.printf("%s: %s", a.name, a.describe(a.stderr, p))
+	}
+}
+
+// outcome is a command's result once its output is complete: anything skipped makes the status 1.
+func outcome(in *convert.Input, err error) error {
+	if err == nil && in.Summary().Errors > 0 {
+		return status(exitData)
+	}
+	return err
+}

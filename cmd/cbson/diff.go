@@ -1,0 +1,151 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/fatih/color"
+	"github.com/spf13/cobra"
+
+	"github.com/cbson/cbson/internal/diff"
+	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/pkg/convert"
+)
+
+type diffOptions struct {
+	input  inputFlags
+	output outputFlags
+	json   bool
+	most   int
+	inputs [2]*convert.Input
+}
+
+func diffCommand(a *app) *cobra.Command {
+	o := &diffOptions{most: 20}
+	cmd := &cobra.Command{
+		Use:   "diff A B",
+		Short: "Tell whether two inputs are the same data, and where not",
+		Long: `Compare two inputs of any formats: their collections, in whatever order they come, the
+metadata of those, and their documents, in order and byte for byte. Exit 0 if they are the
+same, and 1 if not.
+
+A bare file of documents is compared with the one collection of the other input, whatever
+that is called; --ns picks it.`,
+		Example: `  cbson diff dump backup.cbson
+  cbson diff orders.json backup.cbson --ns shop.orders --json`,
+		Args: cobra.ExactArgs(2),
+		RunE: func(_ *cobra.Command, args []string) error { return o.run(a, args) },
+	}
+	cmd.Flags().BoolVar(&o.json, "json", false, "print a line of JSON for each difference")
+	numberFlag(cmd, &o.most, "max-differences", "show the first N differences", 1, math.MaxInt32)
+	o.output.add(cmd, toFileUsage)
+	o.input.add(cmd)
+	return cmd
+}
+
+func (o *diffOptions) run(a *app, args []string) error {
+	if _, err := a.paths(args); err != nil {
+		return err
+	}
+	o.input.InvalidUTF8 = convert.AllowInvalidUTF8
+	var result *diff.Result
+	err := o.output.write(a, text, args, func(out *output) (err error) {
+		open := func(again bool) (_, _ *convert.Input, err error) {
+			err = o.open(a, args, again)
+			return o.inputs[0], o.inputs[1], err
+		}
+		if result, err = diff.Compare(open, reopens(args[0]) && reopens(args[1]), o.most); err != nil {
+			return err
+		}
+		a.stopProgress()
+		var lines []byte
+		for i, d := range result.Differences {
+			if o.json {
+				lines = human.AppendJSON(lines, d, "")
+			} else {
+				lines = append(lines, describeDifference(a, out, result.Differences[max(i-1, 0):i], d)...)
+			}
+		}
+		_, err = out.Write(lines)
+		return err
+	})
+	switch {
+	case err != nil:
+		return err
+	case result.DifferingCollections > 0:
+		a.notef("different: %d of %s, %s", result.DifferingCollections, human.Plural(result.Collections, "collection"), human.Plural(result.DifferingDocuments, "document"))
+		return status(exitData)
+	}
+	a.notef("the same: %s, %s", human.Plural(result.Collections, "collection"), human.Plural(result.Documents, "document"))
+	return outcome(o.inputs[0], outcome(o.inputs[1], nil))
+}
+
+// open opens both inputs. --ns need not match in both, and does not apply to a bare file.
+func (o *diffOptions) open(a *app, args []string, again bool) error {
+	options, err := o.input.options(a, false)
+	if again {
+		options.Report = nil
+	}
+	var opened []*convert.Input
+	var unmatched []error
+	for i := 0; i < len(args) && err == nil; i++ {
+		if o.inputs[i], err = convert.Open(options, args[i]); err == nil {
+			opened, options.Progress = append(opened, o.inputs[i]), nil
+			if !o.inputs[i].Bare() {
+				unmatched = append(unmatched, o.inputs[i].Select(o.input.include, o.input.exclude))
+			}
+		}
+	}
+	if err == nil && len(unmatched) > 0 && unmatched[0] != nil && unmatched[len(unmatched)-1] != nil {
+		err = unmatched[0]
+	}
+	if err != nil {
+		for _, in := range opened {
+			in.Close()
+		}
+		return err
+	}
+	o.input.bytesRead.Store(0)
+	a.startProgress(o.inputs[0], &o.input.bytesRead, nil)
+	return nil
+}
+
+// describeDifference returns the lines of a difference, under a heading unless that is the one before's.
+func describeDifference(a *app, out *output, before []diff.Difference, d diff.Difference) string {
+	var lines strings.Builder
+	if len(before) == 0 || before[0].Namespace != d.Namespace || before[0].Document != d.Document {
+		heading := d.Namespace
+		if d.Kind == "metadata" {
+			heading += ", metadata"
+		} else if d.Document > 0 {
+			heading += fmt.Sprint(", document ", d.Document)
+		}
+		if d.ID != nil {
+			heading += ", _id " + human.Shorten(string(d.ID), 80)
+		}
+		lines.WriteString(a.paint(out.w, human.Clean(heading), color.Reset) + "\n")
+	}
+	if lines.WriteString("  "); d.Path != "" {
+		lines.WriteString("field " + human.Clean(d.Path) + ": ")
+	}
+	lines.WriteString(human.Clean(d.Message) + "\n")
+	if len(d.A)+len(d.B) == 0 {
+		return lines.String()
+	}
+	// Long values are shown from shortly before where they part.
+	valueA, valueB := []rune(string(d.A)), []rune(string(d.B))
+	from := 0
+	for from < min(len(valueA), len(valueB)) && valueA[from] == valueB[from] {
+		from++
+	}
+	for i, value := range [][]rune{valueA, valueB} {
+		shown := string(value)
+		if from > 120 {
+			shown = "…" + string(value[from-40:])
+		}
+		fmt.Fprintf(&lines, "    %s %s\n", a.paint(out.w, []string{"A:", "B:"}[i], color.FgRed+color.Attribute(i)), human.Shorten(human.Clean(cmp.Or(shown, "(absent)")), 200))
+	}
+	return lines.String()
+}

@@ -1,0 +1,157 @@
+package main
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cbson/cbson/internal/diff"
+	"github.com/cbson/cbson/internal/schema"
+	"github.com/cbson/cbson/pkg/codec"
+	"github.com/cbson/cbson/pkg/convert"
+)
+
+// writeOptions are those of from-bson and import-mongodump.
+type writeOptions struct {
+	convert.WriterOptions
+	input       inputFlags
+	output      outputFlags
+	raw, verify bool
+}
+
+func fromBSONCommand(a *app) *cobra.Command {
+	o := &writeOptions{}
+	cmd := &cobra.Command{
+		Use:   "from-bson [INPUT...]",
+		Short: "Write BSON, JSON or any other input as a .cbson file",
+		Long: `Write BSON, JSON or any other input as a .cbson file. A bare file becomes a collection
+named after its folder and itself, with the metadata beside it if there is any.
+
+With --raw, write bare C-BSON documents with 2-byte ids and no container. Their dictionary
+is the --schema file, which is made if it does not exist and gets any new names.`,
+		Example: `  cbson from-bson orders.bson customers.bson -o shop.cbson --layout columns
+  mongoexport -d shop -c orders | cbson from-bson --name shop.orders -o orders.cbson
+  cbson from-bson orders.bson --raw --schema orders.schema -o orders.raw`,
+		RunE: func(_ *cobra.Command, args []string) error { return o.run(a, args) },
+	}
+	cmd.Flags().BoolVar(&o.raw, "raw", false, "write bare C-BSON documents; needs --schema")
+	o.add(cmd)
+	return cmd
+}
+
+// addStorageFlags adds the flags that say how blocks are stored. Their defaults are what o holds.
+func addStorageFlags(cmd *cobra.Command, o *convert.WriterOptions) {
+	o.Level = "default"
+	choiceFlag(cmd, cmd.Flags(), &o.Layout, "layout", "rows are faster, columns about half the size", "rows", "columns")
+	choiceFlag(cmd, cmd.Flags(), &o.Compression, "compress", "the compression of blocks", "zstd", "s2", "none")
+	choiceFlag(cmd, cmd.Flags(), &o.Level, "level", "the effort; with columns, best is also slow to read", "fast", "default", "best")
+}
+
+func (o *writeOptions) add(cmd *cobra.Command) {
+	o.Layout, o.Compression = "rows", "zstd"
+	addStorageFlags(cmd, &o.WriterOptions)
+	cmd.Flags().BoolVar(&o.Frozen, "frozen-schema", false, "refuse names that the --schema file lacks")
+	cmd.Flags().BoolVar(&o.verify, "verify", false, "read the file back and check it before giving it its name")
+	o.input.name.add(cmd)
+	o.output.add(cmd, toFileUsage)
+	o.input.add(cmd)
+}
+
+func (o *writeOptions) run(a *app, args []string) error {
+	switch {
+	case o.input.schemaFile == "" && o.raw:
+		return usagef("--raw needs --schema FILE: bare C-BSON cannot be read without its dictionary")
+	case o.input.schemaFile == "" && o.Frozen:
+		return usagef("--frozen-schema needs --schema FILE")
+	case o.verify && (o.raw || o.output.toStdout()):
+		return usagef("--verify reads a .cbson file back, so it needs -o FILE and does not go with --raw")
+	}
+	options, err := o.input.options(a, true)
+	if err != nil {
+		return err
+	}
+	if o.raw {
+		return o.writeRaw(a, options, args)
+	}
+	if err := o.input.loadSchema(); err != nil {
+		return err
+	} else if s := o.input.schema; s != nil {
+		o.Dictionary, options.Deprecated = s.Dictionary, s.Deprecated
+	}
+	in, err := o.input.openWith(a, options, args)
+	if err != nil {
+		return err
+	}
+	written := diff.Digests{}
+	if o.verify {
+		o.Tee = written.Add
+	}
+	err = a.convert(in, &o.input, &o.output, binary, args, true, func(out *output) error {
+		if o.verify && !out.file.Regular() {
+			return usagef("--verify cannot read %s back", o.output.path)
+		}
+		if err := convert.ToCBSON(out, in, o.WriterOptions); err != nil || !o.verify {
+			return err
+		}
+		return o.readBack(a, out, in.Catalog(), written)
+	})
+	if _, done := errors.AsType[status](err); o.verify && (err == nil || done) {
+		a.notef("verified: %s reads back the same", o.output.path)
+	}
+	return err
+}
+
+func (o *writeOptions) readBack(a *app, out *output, catalog *convert.Catalog, written diff.Digests) error {
+	if err := out.file.Sync(); err != nil {
+		return err
+	}
+	o.input.bytesRead.Store(0)
+	file, err := convert.NewReader(io.NewSectionReader(out.file, 0, out.size), convert.Options{
+		WithDeprecated: true, InvalidUTF8: convert.AllowInvalidUTF8, Jobs: o.input.Jobs, MaxDepth: o.input.MaxDepth, MaxSize: o.input.MaxSize, Progress: &o.input.bytesRead,
+	})
+	if err == nil {
+		defer file.Close()
+		a.startProgress(file, &o.input.bytesRead, nil)
+		err = diff.Verify(file, catalog, written)
+	}
+	if p, ok := errors.AsType[*convert.Problem](err); ok {
+		p.File, p.Hint = o.output.path, "verification failed, so the file is not kept"
+	}
+	return err
+}
+
+func (o *writeOptions) writeRaw(a *app, options convert.Options, args []string) error {
+	schemaFile := outputFlags{path: o.input.schemaFile, force: true}
+	err := o.input.loadSchema()
+	s := o.input.schema
+	isNew := errors.Is(err, fs.ErrNotExist) && !o.Frozen
+	if isNew {
+		if s = (&schema.Schema{Dictionary: &codec.Dictionary{}}); filepath.Ext(schemaFile.path) == ".json" {
+			s.Form = schema.JSON
+		}
+	} else if err != nil {
+		return err
+	}
+	if !o.output.toStdout() && filepath.Clean(o.output.path) == filepath.Clean(schemaFile.path) {
+		return usagef("the output and the schema need a file each")
+	}
+	options.Jobs = 1
+	in, err := o.input.openWith(a, options, args)
+	if err != nil {
+		return err
+	}
+	return a.convert(in, &o.input, &o.output, binary, args, true, func(out *output) error {
+		grown, err := s.WriteRaw(out, in, o.input.limits(), o.Frozen)
+		// The schema goes first, as the documents are of no use without it. Those on stdout are out already.
+		if (grown || isNew) && (err == nil || out.file == nil && out.size > 0) {
+			if err := schemaFile.print(a, binary, args, s.Encode(s.Form)); err != nil {
+				return err
+			}
+			a.notef("%s: schema version %d, %d names", schemaFile.path, s.Version, len(s.Fields()))
+		}
+		return err
+	})
+}

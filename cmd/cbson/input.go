@@ -1,0 +1,184 @@
+package main
+
+import (
+	"errors"
+	"math"
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"sync/atomic"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cbson/cbson/internal/schema"
+	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/pkg/codec"
+	"github.com/cbson/cbson/pkg/convert"
+)
+
+// inputFlags are the flags of every command that reads documents.
+type inputFlags struct {
+	convert.Options
+	include, exclude []string
+	limit            int64 // -1 for none
+	dialect          string
+	schemaFile       string
+	schema           *schema.Schema // once loaded
+	name             nameFlag
+	bytesRead        atomic.Int64
+}
+
+func (f *inputFlags) add(cmd *cobra.Command) {
+	f.limit, f.MaxDepth, f.MaxSize = -1, codec.DefaultMaxDepth, codec.DefaultMaxSize
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&f.include, "ns", nil, "read only the collections whose db.collection matches this `GLOB` (repeatable)")
+	flags.StringArrayVar(&f.exclude, "exclude-ns", nil, "leave out the collections that match this `GLOB` (repeatable)")
+	complete(cmd, "ns", completeNamespaces)
+	complete(cmd, "exclude-ns", completeNamespaces)
+	numberFlag(cmd, &f.Skip, "skip", "skip the first N documents", 0, math.MaxInt64)
+	numberFlag(cmd, &f.limit, "limit", "stop after N documents", 0, math.MaxInt64)
+	flags.Var(&flagValue{kind: "K/N", set: f.setShard}, "shard", "read only part K of N of a .cbson file")
+	complete(cmd, "shard", cobra.NoFileCompletions)
+	choiceFlag(cmd, flags, &f.Format, "format", "override detection", source.Formats...)
+	choiceFlag(cmd, flags, &f.dialect, "dialect", "another producer's grammar", source.BLite, source.LittleBSON, source.SingleStore)
+	flags.StringVar(&f.schemaFile, "schema", "", "the dictionary, in a `FILE`: a schema record, JSON, a .cbson file or a BLite database")
+	flags.StringVar(&f.Encoding, "encoding", "", "the code page of JSON that is not Unicode, by `NAME`")
+	complete(cmd, "encoding", cobra.FixedCompletions([]string{"windows-1252", "windows-1251", "latin1", "shift_jis", "gbk", "euc-kr", "utf-16le"}, cobra.ShellCompDirectiveNoFileComp))
+	flags.BoolVar(&f.JSON.Strict, "strict", false, "accept only RFC 8259 as JSON, no shell syntax")
+	flags.BoolVar(&f.WithDeprecated, "with-deprecated", false, "read the fields that the schema marks deprecated too")
+	flags.BoolVar(&f.Salvage, "salvage", false, "skip damage, report it, and exit 1")
+	numberFlag(cmd, &f.Jobs, "jobs", "the number of workers (default: one for each processor)", 1, 1024)
+	numberFlag(cmd, &f.MaxDepth, "max-depth", "refuse documents nested deeper than N", 1, 100_000)
+	sizeFlag(cmd, &f.MaxSize, "max-doc-size", "refuse larger documents", func(n int64) error {
+		if n < 5 || n > 1<<30 {
+			return errors.New("it is from 5 bytes to 1GiB")
+		}
+		return nil
+	}, "16MiB", "64MiB", "256MiB", "1GiB")
+}
+
+func (f *inputFlags) setShard(s string) (err error) {
+	k, n, _ := strings.Cut(s, "/")
+	f.Shard, _ = strconv.Atoi(k) // 0 is refused too
+	if f.Shards, err = strconv.Atoi(n); err != nil || f.Shard < 1 || f.Shard > f.Shards {
+		return errors.New("it is K/N with K from 1 to N, such as 2/8")
+	}
+	return nil
+}
+
+// completeNamespaces offers the collections of the files already on the command line.
+func completeNamespaces(_ *cobra.Command, args []string, prefix string) (names []string, _ cobra.ShellCompDirective) {
+	for _, path := range args {
+		if !reopens(path) {
+			continue
+		}
+		if in, err := convert.Open(convert.Options{}, path); err == nil {
+			for _, c := range in.Catalog().Collections {
+				if name := c.Namespace(); strings.HasPrefix(name, prefix) && !strings.ContainsFunc(name, func(r rune) bool { return r < ' ' }) {
+					names = append(names, name)
+				}
+			}
+			in.Close()
+		}
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp
+}
+
+// reopens reports whether a path can be read twice.
+func reopens(path string) bool {
+	info, err := os.Stat(path)
+	return path != "-" && err == nil && (info.IsDir() || info.Mode().IsRegular())
+}
+
+func (f *inputFlags) jobs() int {
+	if f.Jobs > 0 {
+		return f.Jobs
+	}
+	return runtime.GOMAXPROCS(0)
+}
+
+func (f *inputFlags) limits() codec.Format {
+	return codec.Format{MaxDepth: f.MaxDepth, MaxSize: f.MaxSize}
+}
+
+// paths returns the inputs named, or stdin.
+func (a *app) paths(args []string) ([]string, error) {
+	switch stdin := slices.Index(args, "-"); {
+	case len(args) == 0 && isTerminal(a.stdin):
+		return nil, errNoInput
+	case len(args) == 0:
+		return []string{"-"}, nil
+	case stdin >= 0 && slices.Contains(args[stdin+1:], "-"):
+		return nil, usagef("stdin can be read only once")
+	case slices.Contains(args, ""):
+		return nil, usagef("the name of an input is empty")
+	}
+	return args, nil
+}
+
+func (f *inputFlags) loadSchema() (err error) {
+	if f.schemaFile != "" && f.schema == nil {
+		f.schema, err = schema.Load(f.schemaFile)
+	}
+	return err
+}
+
+// options turns the flags into options. If forWriter is set, --schema is the
+// output's, and the input's only if that is said to be bare C-BSON.
+func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
+	o := f.Options
+	o.Stdin, o.Progress, o.Limit = a.stdin, &f.bytesRead, max(f.limit, 0)
+	if f.limit == 0 {
+		o.Limit = -1
+	}
+	if o.Report == nil {
+		o.Report = a.report
+	}
+	switch {
+	case f.dialect == source.BLite:
+		o.Dialect = codec.BLite
+	case f.dialect != "" && o.Format != "" && o.Format != f.dialect && o.Format != source.BSON && o.Format != source.Hex:
+		return o, usagef("--dialect %s does not go with --format %s", f.dialect, o.Format)
+	case f.dialect != "":
+		o.Format = f.dialect
+	}
+	if forWriter && o.Format != source.Raw && o.Dialect != codec.BLite {
+		return o, nil
+	}
+	err := f.loadSchema()
+	if err == nil && f.schema != nil {
+		o.Names, o.Deprecated = f.schema.Names(), f.schema.Deprecated
+	}
+	return o, err
+}
+
+// open opens the inputs, and selects among their collections.
+func (f *inputFlags) open(a *app, args []string) (*convert.Input, error) {
+	o, err := f.options(a, false)
+	if err != nil {
+		return nil, err
+	}
+	return f.openWith(a, o, args)
+}
+
+func (f *inputFlags) openWith(a *app, o convert.Options, args []string) (*convert.Input, error) {
+	paths, err := a.paths(args)
+	if err != nil {
+		return nil, err
+	}
+	in, err := convert.Open(o, paths...)
+	if err != nil {
+		return nil, err
+	}
+	if err = in.Select(f.include, f.exclude); err == nil && f.name.db != "" {
+		err = in.Rename(f.name.db, f.name.collection)
+	}
+	if err != nil {
+		in.Close()
+		return nil, err
+	}
+	return in, nil
+}

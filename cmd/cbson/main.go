@@ -1,0 +1,35 @@
+// Command cbson inspects and converts BSON and C-BSON.
+package main
+
+import (
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/cbson/cbson/internal/atomicfile"
+)
+
+func main() {
+	// The heap is a few large buffers without pointers: collecting it often costs
+	// little, and keeps the peak near what is in use.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(25)
+	}
+	exitOnSignal()
+	os.Exit(newApp(os.Stdin, os.Stdout, os.Stderr).run(os.Args))
+}
+
+func exitOnSignal() {
+	signals := make(chan os.Signal, 1)
+	for _, s := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
+		if !signal.Ignored(s) { // as under nohup
+			signal.Notify(signals, s)
+		}
+	}
+	go func() {
+		number, _ := (<-signals).(syscall.Signal)
+		atomicfile.Abandon()
+		os.Exit(128 + int(number))
+	}()
+}

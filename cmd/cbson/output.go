@@ -1,0 +1,188 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cbson/cbson/internal/atomicfile"
+	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/mongodump"
+	"github.com/cbson/cbson/pkg/convert"
+)
+
+// outputFlags say where a command's data goes.
+type outputFlags struct {
+	path  string
+	force bool
+}
+
+func (f *outputFlags) add(cmd *cobra.Command, usage string) {
+	cmd.Flags().StringVarP(&f.path, "output", "o", "", usage)
+	cmd.Flags().BoolVar(&f.force, "force", false, "replace an existing output")
+}
+
+const toFileUsage = "write to this `FILE`, whole or not at all (default: stdout)"
+
+func (f *outputFlags) toStdout() bool { return f.path == "" || f.path == "-" }
+
+// output is a file or stdout. discard must be called.
+type output struct {
+	w    io.Writer
+	file *atomicfile.File // nil for stdout
+	size int64
+}
+
+func (o *output) Write(b []byte) (int, error) {
+	n, err := o.w.Write(b)
+	o.size += int64(n)
+	return n, err
+}
+
+func (o *output) commit() error {
+	if o.file == nil {
+		return nil
+	}
+	return o.file.Commit()
+}
+
+func (o *output) discard() {
+	if o.file != nil {
+		o.file.Discard()
+	}
+}
+
+// content says what is written, as binary data is kept from terminals.
+type content bool
+
+const text, binary content = false, true
+
+// create starts the output of a command that reads args, or stdin.
+func (f *outputFlags) create(a *app, kind content, args []string) (*output, error) {
+	if err := f.checkApart(a, args); err != nil {
+		return nil, err
+	}
+	if f.toStdout() {
+		if kind == binary && isTerminal(a.stdout) {
+			return nil, usagef("binary data is not written to a terminal: give -o FILE, or redirect stdout")
+		}
+		return &output{w: a.stdout}, nil
+	}
+	file, err := atomicfile.Create(f.path, f.force)
+	if err != nil {
+		return nil, err
+	}
+	return &output{w: file, file: file}, nil
+}
+
+// write runs work, and gives its output its name if it succeeds.
+func (f *outputFlags) write(a *app, kind content, args []string, work func(*output) error) error {
+	out, err := f.create(a, kind, args)
+	if err != nil {
+		return err
+	}
+	defer out.discard()
+	if err := work(out); err != nil {
+		return err
+	}
+	return out.commit()
+}
+
+// print writes an output that is already complete.
+func (f *outputFlags) print(a *app, kind content, args []string, data []byte) error {
+	a.stopProgress()
+	return f.write(a, kind, args, func(out *output) error {
+		_, err := out.Write(data)
+		return err
+	})
+}
+
+func statOf(stream any, path string) os.FileInfo {
+	var info os.FileInfo
+	if path != "" && path != "-" {
+		info, _ = os.Stat(path) // what is not there is no input
+	} else if file, ok := stream.(*os.File); ok {
+		info, _ = file.Stat()
+	}
+	if info == nil || !info.IsDir() && !info.Mode().IsRegular() {
+		return nil
+	}
+	return info
+}
+
+// within reports whether path lies inside a folder.
+func within(path string, folder os.FileInfo) bool {
+	path, _ = filepath.Abs(path) // on failure it is empty, and in nothing
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	for parent := filepath.Dir(path); parent != path; path, parent = parent, filepath.Dir(parent) {
+		if info, err := os.Stat(parent); err == nil && os.SameFile(info, folder) {
+			return true
+		}
+	}
+	return false
+}
+
+// checkApart refuses an output that is an input, or part of one.
+func (f *outputFlags) checkApart(a *app, args []string) error {
+	out := statOf(a.stdout, f.path)
+	if out == nil {
+		return nil
+	}
+	if len(args) == 0 {
+		args = []string{"-"}
+	}
+	for _, path := range args {
+		in := statOf(a.stdin, path)
+		if in == nil {
+			continue
+		}
+		same := os.SameFile(in, out) || out.IsDir() && within(path, out)
+		if in.IsDir() && !f.toStdout() {
+			same = same || within(f.path, in) && (out.IsDir() || mongodump.IsDumpFile(filepath.Base(f.path)))
+		}
+		// These are read along with a BLite database or a .bson file.
+		for _, suffix := range []string{".wal", ".idx", ".metadata.json"} {
+			beside := statOf(nil, strings.TrimSuffix(path, filepath.Ext(path))+suffix)
+			same = same || beside != nil && os.SameFile(beside, out)
+		}
+		if same {
+			return usagef("the output is also the input (%s), which would be lost: choose another name", path)
+		}
+	}
+	return nil
+}
+
+// summarize prints the closing line of a conversion.
+func (a *app) summarize(in *convert.Input, size int64) {
+	s := in.Summary()
+	line := fmt.Sprintf("%s, %s: %s of BSON → %s", human.Plural(len(in.Catalog().Collections), "collection"),
+		human.Plural(s.Documents, "document"), human.Size(s.BSONSize), human.Size(size))
+	if s.BSONSize > 0 {
+		line += " (" + human.Percent(size, s.BSONSize) + ")"
+	}
+	if s.Errors > 0 {
+		line += "; damage was skipped (" + human.Plural(s.Errors, "error") + ")"
+	}
+	a.notef("%s", line)
+}
+
+// convert runs a command that turns inputs into one output, and closes with a summary if asked to.
+func (a *app) convert(in *convert.Input, f *inputFlags, to *outputFlags, kind content, args []string, summary bool, work func(*output) error) error {
+	defer in.Close()
+	var size int64
+	err := to.write(a, kind, args, func(out *output) error {
+		a.startProgress(in, &f.bytesRead, out.w)
+		defer func() { size = out.size }()
+		return work(out)
+	})
+	if err == nil && summary {
+		a.summarize(in, size)
+	}
+	return outcome(in, err)
+}
