@@ -2,6 +2,7 @@ package column
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 
 	"github.com/cbson/cbson/internal/pack"
@@ -108,8 +109,18 @@ func (d *Decoder) container(out []byte, col *storedColumn, shape uint64) []byte 
 			}
 
 			var v uint64
-			if c.form != formNone {
+			if c.values != nil {
+				if c.next >= len(c.values) {
+					return nil
+				}
 				v = c.values[c.next]
+			} else if c.form == formWidened {
+				doubles := c.node.doubles
+				if doubles == nil || doubles.next == doubles.count {
+					return nil
+				}
+				v = uint64(int64(math.Float64frombits(doubles.values[doubles.next])))
+				doubles.next++
 			}
 			switch c.next++; c.typ {
 			case codec.TypeString, codec.TypeCode, codec.TypeSymbol:

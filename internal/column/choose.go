@@ -100,9 +100,9 @@ func (e *Encoder) choose(v *vector, allowed opSet) (best choice, bestCost int) {
 
 func considerNumbers(v, sample *vector, allowed opSet, consider func(op, bool, *vector)) {
 	consider(opBins, false, sample)
-	if allowed.has(opNovel) { // counting up cannot be judged on a sample
-		consider(opNovel, false, v)
-		consider(opNovel, true, v)
+	if allowed.has(opNovel) {
+		consider(opNovel, false, sample)
+		consider(opNovel, true, sample)
 	}
 	if allowed.has(opRuns) && 4*countRuns(sample.values) <= 3*len(sample.values) {
 		consider(opRuns, false, sample)
@@ -139,7 +139,7 @@ func (e *Encoder) considerStrings(v, sample *vector, allowed opSet, consider fun
 
 // sample returns some stretches of a vector, or all of a short one.
 func (e *Encoder) sample(v *vector) vector {
-	window := 192
+	window := 96
 	switch e.level {
 	case pack.Best:
 		window = 2048
@@ -161,7 +161,7 @@ func (e *Encoder) repeats(v *vector) bool {
 	if v.ids == nil {
 		ids := e.idArena.take(len(v.values))
 		v.distinct = e.numberer.number(v, ids)
-		v.ids = ids
+		v.ids, v.inOrder = ids, true
 	}
 	return len(v.values)-min(v.distinct, len(v.values)) > len(v.values)/64 || v.distinct > len(v.values)
 }

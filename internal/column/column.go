@@ -61,17 +61,22 @@ const (
 	formNumbers             // as 64-bit numbers
 	formStrings             // as byte strings
 	formShapes              // as numbers of shapes
+	formWidened             // in the column of doubles at the same node
 )
 
-// formOf returns the form of a column. An opaque document or array is kept as its bytes.
-func formOf(t codec.Type, opaque bool) form {
+// formOf returns the form of a column. The variant of a document or an array is
+// kept whole, as bytes, and that of an int32 is widened.
+func formOf(t codec.Type, variant bool) form {
+	if t == codec.TypeInt32 && variant {
+		return formWidened
+	}
 	switch t {
 	case codec.TypeNull, codec.TypeUndefined, codec.TypeMinKey, codec.TypeMaxKey:
 		return formNone
 	case codec.TypeDouble, codec.TypeInt32, codec.TypeInt64, codec.TypeDate, codec.TypeTimestamp, codec.TypeBool:
 		return formNumbers
 	case codec.TypeDocument, codec.TypeArray:
-		if !opaque {
+		if !variant {
 			return formShapes
 		}
 	}
@@ -158,21 +163,20 @@ func malformed(format string, args ...any) error {
 type arena[T any] struct {
 	buffer []T
 	used   int
-	peak   int
 }
 
 // take returns a vector of n values that may hold anything.
 func (a *arena[T]) take(n int) []T {
+	a.reserve(a.used + n)
 	a.used += n
-	if a.peak = max(a.peak, a.used); a.used > len(a.buffer) {
-		return make([]T, n)
-	}
 	return a.buffer[a.used-n : a.used : a.used]
 }
 
-// reset frees all, and grows the arena to what was needed.
-func (a *arena[T]) reset() {
-	if a.used = 0; a.peak > len(a.buffer) {
-		a.buffer = make([]T, a.peak+a.peak/8)
+// reserve makes room for n values in all. Vectors in use stay in the old buffer.
+func (a *arena[T]) reserve(n int) {
+	if n > len(a.buffer) {
+		a.buffer = make([]T, max(n+n/8, len(a.buffer)*3/2))
 	}
 }
+
+func (a *arena[T]) reset() { a.used = 0 }

@@ -3,6 +3,7 @@ package column
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/klauspost/compress/fse"
 
@@ -50,12 +51,12 @@ type Decoder struct {
 }
 
 type treeNode struct {
-	parent int
-	role   role
-	name   []byte
-	keys   *storedColumn
-	needed bool
-	below  reshape.Selection
+	parent        int
+	role          role
+	name          []byte
+	keys, doubles *storedColumn
+	needed        bool
+	below         reshape.Selection
 }
 
 type storedColumn struct {
@@ -79,6 +80,8 @@ type storedColumn struct {
 	groups []int
 }
 
+func (c *storedColumn) hasValues() bool { return c.form != formNone && c.form != formWidened }
+
 const (
 	unread = iota
 	reading
@@ -91,6 +94,13 @@ func (d *Decoder) Append(dst, data []byte, b Block) ([]byte, error) {
 	if err := d.open(data, b); err != nil {
 		return dst, err
 	}
+	values := 0
+	for i := range d.columns {
+		if c := &d.columns[i]; c.node.needed && c.hasValues() {
+			values += c.count
+		}
+	}
+	d.kept.reserve(values)
 	for i := range d.columns {
 		if c := &d.columns[i]; c.node.needed && !d.load(c) {
 			return dst, cmp.Or(d.err, malformed("column %d", i))
@@ -123,6 +133,9 @@ func (d *Decoder) open(data []byte, b Block) error {
 	}
 	if !c.Done() || len(d.groups) == 0 {
 		return malformed("the list of groups")
+	}
+	if b.Fields == nil {
+		d.heap = slices.Grow(d.heap, maxBytes(b.Size)-d.bytes+b.Size/8)
 	}
 	var err error
 	if d.head, err = d.unpack(d.head[:0], &d.groups[0]); err != nil {
@@ -181,6 +194,9 @@ func (d *Decoder) readColumns(c *pack.Cursor) {
 		}
 		n := &d.nodes[node]
 		d.columns[i] = storedColumn{node: n, index: node, typ: t, form: formOf(t, code&1 != 0), count: count}
+		if t == codec.TypeDouble {
+			n.doubles = &d.columns[i]
+		}
 		if keyBytes += len(n.name); t == typeKey {
 			n.keys = &d.columns[i]
 		} else if n.needed && keyBytes <= d.block.Size {
@@ -208,7 +224,7 @@ func (d *Decoder) load(col *storedColumn) bool {
 	if col.form == formShapes {
 		d.readShapes(&c, col)
 	}
-	if col.form != formNone {
+	if col.hasValues() {
 		if col.count > d.work {
 			return false
 		}
@@ -226,7 +242,7 @@ func (d *Decoder) load(col *storedColumn) bool {
 func (d *Decoder) linked(c *pack.Cursor, count int) *storedColumn {
 	if len(d.columns) > 0 {
 		other := &d.columns[c.Int(len(d.columns)-1)]
-		if !c.Bad && other.count == count && other.form != formNone && d.load(other) {
+		if !c.Bad && other.count == count && other.hasValues() && d.load(other) {
 			return other
 		}
 	}

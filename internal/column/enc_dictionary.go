@@ -6,8 +6,12 @@ import "github.com/cbson/cbson/internal/pack"
 // place among them.
 
 func writeDictionary(e *Encoder, v *vector, _ bool, allowed opSet) {
-	ids := e.idArena.take(len(v.values))
-	distinct := e.arena.take(e.numberer.number(v, ids))[:0]
+	ids, count := v.ids, v.distinct
+	if !v.inOrder {
+		ids = e.idArena.take(len(v.values))
+		count = e.numberer.number(v, ids)
+	}
+	distinct := e.arena.take(count)[:0]
 	codes := e.arena.take(len(ids))
 	for i, id := range ids {
 		if codes[i] = uint64(id); int(id) == len(distinct) {
@@ -45,9 +49,9 @@ func writeNovel(e *Encoder, v *vector, back bool, _ opSet) {
 	flags, olds := e.arena.take(len(v.values)), e.arena.take(len(v.values))[:0]
 	var next uint64
 	for i, code := range v.values {
-		switch flags[i] = bit(code == next); {
-		case code == next:
-			next++
+		switch flags[i] = bit(code >= next); {
+		case code >= next: // it is greater only in a sample
+			next = code + 1
 		case back:
 			olds = append(olds, next-1-code)
 		default:

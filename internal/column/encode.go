@@ -19,14 +19,15 @@ type Encoder struct {
 	id     func(name []byte) uint16
 	shredder
 
-	current     *column
-	dry         bool
-	cost        int
-	measureText bool
-	plan        []byte
-	used        []op
-	groups      []group
-	work, bytes int // what the decoder will count against its limits
+	current         *column
+	dry             bool
+	cost            int
+	measureText     bool
+	plan            []byte
+	used            []op
+	groups          []group
+	streams, joined []byte
+	work, bytes     int // what the decoder will count against its limits
 
 	arena     arena[uint64]
 	idArena   arena[uint32]
@@ -61,15 +62,20 @@ func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte,
 	if len(docs) > maxBlockSize {
 		return dst, false
 	}
-	e.id, e.work, e.bytes = id, 0, 0
+	e.id, e.work, e.bytes, e.streams = id, 0, 0, slices.Grow(e.streams[:0], len(docs)/4)
 	e.groups = append(e.groups[:0], group{kind: textStream}, group{kind: noiseStream})
 	clear(e.sketch)
 	e.columnIDs.reset()
 	e.shred(docs)
+	values := 0
+	for _, c := range e.columns {
+		values += len(c.values)
+	}
+	e.columnIDs.reserve(values)
 	for _, c := range e.columns {
 		ids := e.columnIDs.take(len(c.values))
 		c.distinct = e.numberer.number(&c.vector, ids)
-		c.ids = ids
+		c.ids, c.inOrder = ids, true
 	}
 	if e.level != pack.Fast {
 		e.chooseLinks()
@@ -78,7 +84,7 @@ func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte,
 		e.encodeColumn(c)
 	}
 	e.describe()
-	if len(e.nodes) > maxNodes || len(e.columns) > 2*maxNodes || e.work > maxWork(len(docs)) || e.bytes+len(e.groups[0].raw) > maxBytes(len(docs)) {
+	if len(e.nodes) > maxNodes || len(e.columns) > 2*maxNodes || e.work > maxWork(len(docs)) || e.bytes+e.groups[0].size > maxBytes(len(docs)) {
 		return dst, false
 	}
 
@@ -86,11 +92,10 @@ func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte,
 	for i := range e.groups {
 		g := &e.groups[i]
 		how, packed := e.compress(g)
-		dst = pack.AppendBytes(pack.AppendInts(append(dst, how), len(g.raw)), packed)
+		dst = pack.AppendBytes(pack.AppendInts(append(dst, how), g.size), packed)
 		for _, s := range g.shares {
-			s.column.info.Size += s.size * (len(packed) + 4) / len(g.raw)
+			s.column.info.Size += s.size * (len(packed) + 4) / max(g.size, 1)
 		}
-		g.raw = nil
 	}
 	return dst, true
 }
@@ -145,14 +150,13 @@ func (e *Encoder) describe() {
 	head = pack.AppendInts(e.plan, len(e.columns))
 	last := 0
 	for _, c := range e.columns {
-		head = pack.AppendInts(head, zigzag(uint64(c.node.index-last)), uint64(c.typ)<<1|bit(c.opaque), uint64(c.count))
+		head = pack.AppendInts(head, zigzag(uint64(c.node.index-last)), uint64(c.typ)<<1|bit(c.variant), uint64(c.count))
 		last = c.node.index
 	}
+	e.add(&e.groups[0], e.columns[0], head)
 	for _, c := range e.columns {
-		head = pack.AppendBytes(head, c.plan)
-		e.groups[0].shares = append(e.groups[0].shares, share{c, len(c.plan) + 4})
+		e.add(&e.groups[0], c, pack.AppendBytes(head[:0], c.plan))
 	}
-	e.groups[0].raw = head
 }
 
 // Info tells how the columns of the last block were stored.

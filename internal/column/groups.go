@@ -3,6 +3,7 @@ package column
 import (
 	"encoding/binary"
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/klauspost/compress/fse"
@@ -31,16 +32,15 @@ const (
 )
 
 type group struct {
-	kind   streamKind
-	raw    []byte
-	packed int // size
-	// shares says how many of the raw bytes are each column's.
+	kind streamKind
+	size int
+	// shares says which column has which of the bytes.
 	shares []share
 }
 
 type share struct {
-	column *column
-	size   int
+	column   *column
+	at, size int // in the encoder's streams
 }
 
 // stream writes a reference to data, which it copies.
@@ -60,8 +60,25 @@ func (e *Encoder) stream(data []byte, kind streamKind) {
 		e.groups = append(e.groups, group{kind: kind})
 	}
 	g := &e.groups[index]
-	e.plan = pack.AppendInts(e.plan, index, len(data), len(g.raw))
-	g.raw, g.shares = append(g.raw, data...), append(g.shares, share{e.current, len(data)})
+	e.plan = pack.AppendInts(e.plan, index, len(data), g.size)
+	e.add(g, e.current, data)
+}
+
+func (e *Encoder) add(g *group, owner *column, data []byte) {
+	g.size, g.shares = g.size+len(data), append(g.shares, share{owner, len(e.streams), len(data)})
+	e.streams = append(e.streams, data...)
+}
+
+// content returns the streams of a group, joined.
+func (e *Encoder) content(g *group) []byte {
+	if len(g.shares) == 1 {
+		return e.streams[g.shares[0].at:][:g.size]
+	}
+	e.joined = slices.Grow(e.joined[:0], g.size)
+	for _, s := range g.shares {
+		e.joined = append(e.joined, e.streams[s.at:][:s.size]...)
+	}
+	return e.joined
 }
 
 // kin returns the group that has much in common with a text, or fresh. Texts are
@@ -72,35 +89,38 @@ func (e *Encoder) kin(text []byte, fresh int) int {
 		e.sketch = make([]uint32, 1<<tableBits)
 	}
 	// The same one in sixteen of all 6-byte strings is looked at, wherever it stands.
-	each := func(visit func(slot *uint32, check uint32)) {
-		for i := 0; i+8 <= min(len(text), 512<<10); i++ {
-			if hash := binary.LittleEndian.Uint64(text[i:]) << 16 * 0x9E3779B97F4A7C15; hash>>60 == 0 {
-				visit(&e.sketch[hash>>44], uint32(hash>>28)<<16)
-			}
-		}
+	mark := e.arena.used
+	text = text[:min(len(text), 512<<10)]
+	hashes, count := e.arena.take(len(text)/4+1), 0
+	for i := 0; i+8 <= len(text) && count < len(hashes); i++ {
+		hashes[count] = binary.LittleEndian.Uint64(text[i:]) << 16 * 0x9E3779B97F4A7C15
+		count += int(bit(hashes[count]>>60 == 0))
 	}
-	hits, looked, best := map[int]int{}, 0, fresh
-	each(func(slot *uint32, check uint32) {
-		if looked++; *slot != 0 && *slot&^0xFFFF == check {
-			g := int(*slot & 0xFFFF)
+	hashes, e.arena.used = hashes[:count], mark
+	// A slot has 16 more bits of the hash, and the group where that was last seen.
+	hits, best := make([]int, fresh+1), fresh
+	for _, hash := range hashes {
+		if slot := e.sketch[hash>>44]; slot != 0 && uint16(slot>>16) == uint16(hash>>28) {
+			g := int(uint16(slot))
 			if hits[g]++; hits[g] > hits[best] {
 				best = g
 			}
 		}
-	})
-	if 10*hits[best] < looked {
+	}
+	if 10*hits[best] < len(hashes) {
 		best = fresh
 	}
-	if best <= 0xFFFF {
-		each(func(slot *uint32, check uint32) { *slot = check | uint32(best) })
+	for i := 0; i < len(hashes) && best <= math.MaxUint16; i++ {
+		e.sketch[hashes[i]>>44] = uint32(hashes[i]>>28)<<16 | uint32(best)
 	}
 	return best
 }
 
 // compress returns the smallest form of a group that its level looks for.
 func (e *Encoder) compress(g *group) (how byte, best []byte) {
-	best = g.raw
-	if e.method == pack.None || len(g.raw) < 16 {
+	raw := e.content(g)
+	best = raw
+	if e.method == pack.None || len(raw) < 16 {
 		return groupStored, best
 	}
 	spare := 0
@@ -115,19 +135,19 @@ func (e *Encoder) compress(g *group) (how byte, best []byte) {
 	} else if level == pack.Default && g.kind == textStream || level == pack.Best {
 		level = pack.Better
 	}
-	offer(groupPacked, e.packer.Append(e.scratch[spare][:0], g.raw, e.method, level), 0)
+	offer(groupPacked, e.packer.Append(e.scratch[spare][:0], raw, e.method, level), 0)
 	if e.method != pack.Zstd || g.kind == noiseStream {
 		return how, best
 	}
 	if g.kind == symbolStream {
 		e.fse.Out = e.scratch[spare][:0]
-		if out, err := fse.Compress(g.raw, &e.fse); err == nil {
+		if out, err := fse.Compress(raw, &e.fse); err == nil {
 			offer(groupFSE, out, 0)
 		}
 	}
 	// Mixing is slow to read too, so it has to earn its place.
-	if e.level == pack.Best && how != groupStored && len(best) > len(g.raw)/256 {
-		offer(groupMixed, e.mixer.Compress(e.scratch[spare][:0], g.raw), len(best)/50)
+	if e.level == pack.Best && how != groupStored && len(best) > len(raw)/256 {
+		offer(groupMixed, e.mixer.Compress(e.scratch[spare][:0], raw), len(best)/50)
 	}
 	return how, best
 }

@@ -3,6 +3,7 @@ package column
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
 	"strconv"
 
 	"github.com/cbson/cbson/internal/swar"
@@ -19,27 +20,31 @@ const (
 
 // node is a path in the tree.
 type node struct {
-	parent  *node
-	role    role
-	key     []byte // the name and its NUL
-	named   map[string]*node
-	unnamed [roles]*node
-	isMap   bool // it takes no more named children
-	seen    int  // elements
-	index   int  // in the block; 0 until it has a column
-	columns []*column
-	path    []string
+	parent     *node
+	role       role
+	key        []byte // the name and its NUL
+	word, mask uint64 // its first bytes
+	named      map[string]*node
+	unnamed    [roles]*node
+	isMap      bool // it takes no more named children
+	seen       int  // elements
+	index      int  // in the block; 0 until it has a column
+	columns    []*column
+	path       []string
+	// surveyed are its columns in the survey, and hasDoubles says that a good part of them were doubles.
+	surveyed   []*column
+	hasDoubles bool
 	// first and next remember the order of fields, which mostly repeats.
 	first, next *node
 }
 
 // column is the values of one type at one node.
 type column struct {
-	node   *node
-	typ    codec.Type
-	opaque bool
-	index  int
-	count  int
+	node    *node
+	typ     codec.Type
+	variant bool
+	index   int
+	count   int
 	vector
 
 	shapes    map[string]uint64
@@ -63,12 +68,15 @@ type shredder struct {
 	nodes   []*node // that have columns
 	columns []*column
 	shapes  []byte // a stack of those being built
+	// scale is how many documents there are for each that was surveyed, or 0 during a survey.
+	scale int
+	room  arena[uint64]
 }
 
 // shred fills the columns. A survey of some documents first finds the objects
 // that are used as maps, and a second one the maps inside those.
 func (s *shredder) shred(docs []byte) {
-	s.docs, s.root, s.made = docs, &node{}, 1
+	s.docs, s.root, s.made, s.scale = docs, &node{}, 1, 0
 	for range 2 {
 		s.run(len(docs) / surveySize)
 		s.made = 0
@@ -76,17 +84,28 @@ func (s *shredder) shred(docs []byte) {
 			break
 		}
 	}
+	s.scale = len(docs)/surveySize + 1
+	total := 0
+	for _, c := range s.columns {
+		total += s.expected(c)
+	}
+	s.room.reset()
+	s.room.reserve(total)
 	s.run(0)
 }
+
+// expected returns how many values to make room for, given a column of the survey.
+func (s *shredder) expected(c *column) int { return min(len(c.values)*s.scale*17/16, len(s.docs)/4) }
 
 // run shreds one document in every skip+1, afresh.
 func (s *shredder) run(skip int) {
 	s.root.reset()
 	s.nodes, s.columns = append(s.nodes[:0], s.root), s.columns[:0]
 	s.column(s.root, codec.TypeDocument, false)
-	for at, i := 0, 0; at < len(s.docs); i++ {
+	for at, i := 0, 0; at < len(s.docs); {
 		size := int(binary.LittleEndian.Uint32(s.docs[at:]))
-		if i%(skip+1) == 0 {
+		if i--; i < 0 {
+			i = skip
 			s.root.seen++
 			s.container(s.columns[0], at, at+size-1)
 		}
@@ -106,7 +125,10 @@ func (n *node) children(visit func(*node)) {
 }
 
 func (n *node) reset() {
-	n.seen, n.index, n.columns, n.first, n.next = 0, 0, nil, nil, nil
+	for _, c := range n.columns {
+		n.hasDoubles = n.hasDoubles || c.double && 4*c.count >= n.seen
+	}
+	n.seen, n.index, n.surveyed, n.columns, n.first, n.next = 0, 0, n.columns, nil, nil, nil
 	n.children((*node).reset)
 }
 
@@ -150,24 +172,29 @@ func (s *shredder) field(parent *node, key []byte) *node {
 	if parent.named == nil {
 		parent.named = map[string]*node{}
 	}
-	child := &node{parent: parent, key: key}
+	child := &node{parent: parent, key: key, word: swar.Load(key), mask: 1<<(8*min(len(key), 8)) - 1}
 	parent.named[string(key)] = child
 	s.made++
 	return child
 }
 
-func (s *shredder) column(n *node, t codec.Type, opaque bool) *column {
+func (s *shredder) column(n *node, t codec.Type, variant bool) *column {
 	for _, c := range n.columns {
-		if c.typ == t && c.opaque == opaque {
+		if c.typ == t && c.variant == variant {
 			return c
 		}
 	}
 	if n.index == 0 && n.parent != nil {
 		n.index, s.nodes = len(s.nodes), append(s.nodes, n)
 	}
-	c := &column{node: n, typ: t, opaque: opaque, index: len(s.columns)}
-	if c.double = t == codec.TypeDouble; formOf(t, opaque) == formStrings {
+	c := &column{node: n, typ: t, variant: variant, index: len(s.columns)}
+	if c.double = t == codec.TypeDouble; formOf(t, variant) == formStrings {
 		c.data, c.typed = s.docs, t
+	}
+	for _, before := range n.surveyed {
+		if before.typ == t && before.variant == variant && s.scale > 0 {
+			c.values = s.room.take(s.expected(before))[:0]
+		}
 	}
 	n.columns, s.columns = append(n.columns, c), append(s.columns, c)
 	return c
@@ -186,7 +213,7 @@ func (s *shredder) container(c *column, start, end int) {
 		t := codec.Type(docs[p])
 		p++
 		n := *guess
-		if !array && n != nil && bytes.HasPrefix(docs[p:], n.key) {
+		if !array && n != nil && swar.Load(docs[p:])&n.mask == n.word && (len(n.key) <= 8 || bytes.HasPrefix(docs[p:], n.key)) {
 			p, guess = p+len(n.key), &n.next
 		} else {
 			size := swar.First(swar.Zeros(swar.Load(docs[p:])))
@@ -253,8 +280,16 @@ func (c *column) shapeID(shape []byte) uint64 {
 // value adds the value at p to its column, and returns that and the value's end.
 func (s *shredder) value(n *node, t codec.Type, p, end int) (*column, int) {
 	docs := s.docs
+	if t == codec.TypeInt32 && n.hasDoubles {
+		// JSON makes an int32 of a double that happens to be whole. Among the doubles it
+		// keeps their order, and their count, which links depend on.
+		s.column(n, codec.TypeDouble, false).add(math.Float64bits(float64(int32(binary.LittleEndian.Uint32(docs[p:])))))
+		c := s.column(n, t, true)
+		c.count++
+		return c, p + 4
+	}
 	var c *column
-	if len(n.columns) > 0 && n.columns[0].typ == t && !n.columns[0].opaque {
+	if len(n.columns) > 0 && n.columns[0].typ == t && !n.columns[0].variant {
 		c = n.columns[0]
 	} else if t != codec.TypeDocument && t != codec.TypeArray {
 		c = s.column(n, t, false)
@@ -278,11 +313,11 @@ func (s *shredder) value(n *node, t codec.Type, p, end int) (*column, int) {
 	size := codec.ValueSize(t, docs[p:end])
 	if t == codec.TypeDocument || t == codec.TypeArray {
 		// A container can make a node for each role, and there must be room for them.
-		opaque := s.made > maxNodes/2 || t == codec.TypeArray && !hasIndexKeys(docs[p:p+size])
-		if c == nil || opaque {
-			c = s.column(n, t, opaque)
+		whole := s.made > maxNodes/2 || t == codec.TypeArray && !hasIndexKeys(docs[p:p+size])
+		if c == nil || whole {
+			c = s.column(n, t, whole)
 		}
-		if !opaque {
+		if !whole {
 			s.container(c, p, p+size-1)
 			return c, p + size
 		}

@@ -3,9 +3,11 @@ package column
 import (
 	"bytes"
 	"hash/maphash"
+	"math"
 	"math/bits"
 	"slices"
 
+	"github.com/cbson/cbson/internal/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -20,6 +22,8 @@ type vector struct {
 	// ids, if set, are equal where the values are, and are below distinct.
 	ids      []uint32
 	distinct int
+	// inOrder says that the ids are numbers of first appearance.
+	inOrder bool
 }
 
 func numbers(values []uint64) vector { return vector{values: values} }
@@ -54,14 +58,27 @@ func (n *numberer) number(v *vector, ids []uint32) (distinct int) {
 	width := 8
 	n.table = append(n.table[:0], make([]uint64, 1<<width)...)
 	salt := maphash.Comparable(n.seed, 0) | 1
+	var lastFirst, lastSecond uint64
 	for i, value := range v.values {
-		var hash uint64
+		// Equal words mean equal values, unless a string is longer than they are.
+		first, second, exact := value, uint64(0), true
 		if v.data != nil {
-			hash = maphash.Bytes(n.seed, spanned(v.data, value))
-		} else {
-			high, low := bits.Mul64(value^salt, 0x9E3779B97F4A7C15)
-			hash = (high ^ low) * salt
+			s := spanned(v.data, value)
+			if exact = len(s) < 16; exact {
+				first, second = swar.LoadShort(s)
+			} else {
+				first = maphash.Bytes(n.seed, s)
+			}
 		}
+		if exact && i > 0 && first == lastFirst && second == lastSecond {
+			ids[i] = ids[i-1]
+			continue
+		}
+		if lastFirst, lastSecond = first, second; !exact {
+			lastSecond = math.MaxUint64
+		}
+		high, low := bits.Mul64(first^salt, second^0x9E3779B97F4A7C15)
+		hash := (high ^ low) * salt
 		table := n.table
 		for slot := hash >> (64 - width); ; slot = (slot + 1) & uint64(len(table)-1) {
 			entry := table[slot]
@@ -72,8 +89,8 @@ func (n *numberer) number(v *vector, ids []uint32) (distinct int) {
 				}
 				break
 			}
-			if first := int(uint32(entry)) - 1; entry>>32 == hash>>32 && v.equal(i, v, first) {
-				ids[i] = ids[first]
+			if earlier := int(uint32(entry)) - 1; entry>>32 == hash>>32 && v.equal(i, v, earlier) {
+				ids[i] = ids[earlier]
 				break
 			}
 		}

@@ -20,6 +20,7 @@ type sentBlock struct {
 	options *stream.Options
 	file    stream.Origin
 	formats [2]codec.Format // of a C-BSON row, and of a plain one
+	bson    []byte          // of columns, which the pipeline can pass on as it is
 }
 
 type blockDecoder struct {
@@ -30,20 +31,20 @@ type blockDecoder struct {
 
 func unpackBlock(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
 	b, d := stream.Reuse[sentBlock](&c.State), stream.Reuse[blockDecoder](scratch)
-	err := d.unpack(b)
+	rows, err := d.unpack(b)
 	if err == nil {
-		err = b.checkSizes(d.raw)
+		err = b.checkSizes(rows)
 	}
 	if err != nil {
 		return b.file.Locate(frameProblem(b.at, fmt.Sprintf("the block of documents %d to %d", b.first, b.first+int64(b.count)-1), err))
 	}
-	for at := 0; at < len(d.raw); {
-		row, format := d.raw[at:], &b.formats[0]
+	for at := 0; at < len(rows); {
+		row, format := rows[at:], &b.formats[0]
 		if b.layout == Columns || row[3]&plainMark != 0 {
 			row[3], format = row[3]&^plainMark, &b.formats[1]
 		}
 		row = row[:stream.Size(row)]
-		if !yield(stream.Stored{Bytes: row, Format: format, Offset: c.Offset + int64(at)}) {
+		if !yield(stream.Stored{Bytes: row, Format: format, Offset: c.Offset + int64(at), Kept: b.layout == Columns}) {
 			break
 		}
 		at += len(row)
@@ -51,15 +52,15 @@ func unpackBlock(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) 
 	return nil
 }
 
-func (d *blockDecoder) unpack(b *sentBlock) (err error) {
+func (d *blockDecoder) unpack(b *sentBlock) (_ []byte, err error) {
 	if b.layout == Columns {
-		d.raw, err = d.columns.Append(d.raw[:0], b.data, column.Block{
+		b.bson, err = d.columns.Append(b.bson[:0], b.data, column.Block{
 			Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.options.Fields,
 		})
-	} else {
-		d.raw, err = d.unpacker.Append(d.raw[:0], b.data, b.method, b.rawSize)
+		return b.bson, err
 	}
-	return err
+	d.raw, err = d.unpacker.Append(d.raw[:0], b.data, b.method, b.rawSize)
+	return d.raw, err
 }
 
 func (b *block) checkSizes(rows []byte) error {

@@ -31,14 +31,16 @@ type job struct {
 	err     error
 }
 
-type sharedNames struct {
-	sync.RWMutex
-	dictionary *codec.Dictionary
+// shared is what only the worker whose turn it is may change.
+type shared struct {
+	sync.RWMutex // for the dictionary, which the others read
+	dictionary   *codec.Dictionary
+	written      []int64 // documents, for each collection
 }
 
 type blockEncoder struct {
 	options *Options
-	names   *sharedNames
+	shared  *shared
 	job     *job
 	codec   codec.Encoder
 	packer  pack.Packer
@@ -47,8 +49,8 @@ type blockEncoder struct {
 	trial   []byte
 }
 
-func newBlockEncoder(o *Options, names *sharedNames) *blockEncoder {
-	e := &blockEncoder{options: o, names: names}
+func newBlockEncoder(o *Options, state *shared) *blockEncoder {
+	e := &blockEncoder{options: o, shared: state}
 	e.codec.Format, e.codec.ID = codec.Format{InlineNames: true, MaxDepth: o.Limits.MaxDepth, MaxSize: o.Limits.MaxSize}, e.assign
 	if o.Layout == Columns {
 		e.columns = column.NewEncoder(o.Method, o.Level)
@@ -57,24 +59,24 @@ func newBlockEncoder(o *Options, names *sharedNames) *blockEncoder {
 }
 
 func (e *blockEncoder) assign(name []byte, t codec.Type) uint16 {
-	e.names.RLock()
-	id, known := e.names.dictionary.ID(name)
-	full := e.names.dictionary.Full()
-	e.names.RUnlock()
+	e.shared.RLock()
+	id, known := e.shared.dictionary.ID(name)
+	full := e.shared.dictionary.Full()
+	e.shared.RUnlock()
 	if known || full || len(name) > codec.MaxNameSize {
 		return id
 	}
 	<-e.job.turn
-	e.names.Lock()
-	defer e.names.Unlock()
-	return e.names.dictionary.Add(name, t)
+	e.shared.Lock()
+	defer e.shared.Unlock()
+	return e.shared.dictionary.Add(name, t)
 }
 
 // lookup returns the id of a name as of this block. Later blocks may have added more.
 func (e *blockEncoder) lookup(name []byte) uint16 {
-	e.names.RLock()
-	defer e.names.RUnlock()
-	if id, ok := e.names.dictionary.ID(name); ok && len(e.job.fields) > 0 && id <= e.job.fields[len(e.job.fields)-1].ID {
+	e.shared.RLock()
+	defer e.shared.RUnlock()
+	if id, ok := e.shared.dictionary.ID(name); ok && len(e.job.fields) > 0 && id <= e.job.fields[len(e.job.fields)-1].ID {
 		return id
 	}
 	return 0
@@ -89,7 +91,8 @@ func (e *blockEncoder) encode(j *job) {
 		}
 	}
 	<-j.turn
-	j.fields = e.names.dictionary.Fields() // only the holder of the turn writes
+	j.fields, b.first = e.shared.dictionary.Fields(), e.shared.written[b.collection]+1
+	e.shared.written[b.collection] += int64(b.count)
 	close(j.named)
 	if j.err != nil {
 		return
@@ -107,7 +110,8 @@ func (e *blockEncoder) encode(j *job) {
 func (e *blockEncoder) transcode(j *job) error {
 	e.codec.Format.IDWidth = j.block.idWidth
 	rows, limit := slices.Grow(e.rows[:0], len(j.docs)), bsonfile.MaxSize(&e.options.Limits)
-	for docs := j.docs; len(docs) > 0; {
+	j.block.count = 0
+	for docs := j.docs; len(docs) > 0; j.block.count++ {
 		doc, start := docs[:stream.Size(docs)], len(rows)
 		var err error
 		if rows, err = e.codec.Append(rows, doc); err != nil && !errors.Is(err, codec.ErrArrayKey) {

@@ -235,7 +235,8 @@ func (r *Reader) send(sink stream.Sink, o *stream.Options, at int64, b *block, p
 	plain := codec.Format{MaxDepth: o.Format.MaxDepth, MaxSize: o.Format.MaxSize, AllowInvalidUTF8: o.Format.AllowInvalidUTF8}
 	rows := plain
 	rows.IDWidth, rows.Names, rows.InlineNames = b.idWidth, r.dictionary.Names(), true
-	*stream.Reuse[sentBlock](&chunk.State) = sentBlock{block: *b, at: at, options: o, file: r.in.Origin(), formats: [2]codec.Format{rows, plain}}
+	sent := stream.Reuse[sentBlock](&chunk.State)
+	*sent = sentBlock{block: *b, at: at, options: o, file: r.in.Origin(), formats: [2]codec.Format{rows, plain}, bson: sent.bson}
 	chunk.Collection, chunk.Origin = r.catalog.Collections[b.collection], stream.Origin{File: r.in.Name, OffsetIn: offsetIn}
 	chunk.Count, chunk.First, chunk.Last, chunk.Offset, chunk.Unpack = b.count, b.first, b.last, position, unpackBlock
 	chunk.Size = b.bsonSize

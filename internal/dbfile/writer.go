@@ -45,7 +45,7 @@ type Writer struct {
 	options   Options
 	blockSize int
 	pool      *ordered.Pool[job]
-	names     sharedNames
+	shared    shared
 	named     chan struct{} // closed when all blocks so far have their ids
 
 	// The documents of the current collection gather in tail. Those of the others
@@ -59,10 +59,8 @@ type Writer struct {
 }
 
 type pending struct {
-	parked  []byte
-	count   int   // of documents parked and in the tail
-	written int64 // documents in earlier blocks
-	ended   bool
+	parked []byte
+	ended  bool
 }
 
 // NewWriter starts a file of these collections. Close must be called.
@@ -74,10 +72,11 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 	if o.Layout == Columns {
 		wr.blockSize, items = column.BlockSize(o.Level), o.Jobs+1
 	}
-	wr.names.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
-	wr.out = fileWriter{w: w, method: o.Method, observe: o.Observe, version: wr.names.dictionary.Version}
-	wr.out.start(cat, wr.names.dictionary.Fields(), bsonfile.MaxSize(&o.Limits)+slack)
-	wr.pool = ordered.Start(o.Jobs, items, func() func(*job) { return newBlockEncoder(&wr.options, &wr.names).encode }, wr.out.block)
+	wr.shared.written = make([]int64, len(cat.Collections))
+	wr.shared.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
+	wr.out = fileWriter{w: w, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
+	wr.out.start(cat, wr.shared.dictionary.Fields(), bsonfile.MaxSize(&o.Limits)+slack)
+	wr.pool = ordered.Start(o.Jobs, items, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared).encode }, wr.out.block)
 	return wr
 }
 
@@ -92,9 +91,11 @@ func (w *Writer) Write(collection int, docs []byte) error {
 	}
 	p := &w.pending[collection]
 	for {
-		end, room := 0, w.blockSize-len(p.parked)-len(w.tail)
-		for end < len(docs) && (end+stream.Size(docs[end:]) <= room || p.count == 0) {
-			end, p.count = end+stream.Size(docs[end:]), p.count+1
+		end, held := len(docs), len(p.parked)+len(w.tail)
+		if held+end > w.blockSize {
+			for end = 0; end < len(docs) && (held+end+stream.Size(docs[end:]) <= w.blockSize || held+end == 0); {
+				end += stream.Size(docs[end:])
+			}
 		}
 		if cap(w.tail)-len(w.tail) < end && len(w.tail)+end > w.blockSize/8 {
 			w.tail = append(make([]byte, 0, max(w.blockSize, len(w.tail)+end)), w.tail...)
@@ -153,10 +154,9 @@ func (w *Writer) flush(collection int, last bool) error {
 	} else if j.docs = append(j.docs[:0], p.parked...); collection == w.current {
 		j.docs, w.tail = append(j.docs, w.tail...), w.tail[:0]
 	}
-	j.block = block{extent: extent{collection: collection, count: p.count, bsonSize: len(j.docs)}, first: p.written + 1, last: last}
+	j.block = block{extent: extent{collection: collection, bsonSize: len(j.docs)}, last: last}
 	j.turn, j.named = w.named, make(chan struct{})
-	w.named, w.parkedSize = j.named, w.parkedSize-len(p.parked)
-	p.parked, p.count, p.written = nil, 0, p.written+int64(p.count)
+	w.named, w.parkedSize, p.parked = j.named, w.parkedSize-len(p.parked), nil
 	w.pool.Submit()
 	return nil
 }

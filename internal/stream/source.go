@@ -96,6 +96,8 @@ type Stored struct {
 	// Text is the length of the text that Bytes were parsed from, if they were.
 	// They are valid then, and only their start has a place in the input.
 	Text int
+	// Kept is set if Bytes are the chunk's own, and so last until it has been delivered.
+	Kept bool
 	// Wrapped is set if what the input has is the only value in Bytes.
 	Wrapped bool
 	// Remains is set if Bytes are no document, only what follows damage.
@@ -111,7 +113,7 @@ func (c *Chunk) Documents(scratch *any, yield func(Stored) bool) error {
 	}
 	for at := 0; at < len(c.Data); {
 		end := at + Size(c.Data[at:])
-		if !yield(Stored{Bytes: c.Data[at:end], Format: c.Format, Offset: c.Offset + int64(at)}) {
+		if !yield(Stored{Bytes: c.Data[at:end], Format: c.Format, Offset: c.Offset + int64(at), Kept: true}) {
 			break
 		}
 		at = end

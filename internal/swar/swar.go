@@ -26,6 +26,20 @@ func Load(b []byte) uint64 {
 	return w
 }
 
+// LoadShort returns two words that only equal byte strings of up to 15 bytes
+// share: the bytes, padded with zeros, and then the length. It may read b past
+// its length, within its capacity.
+func LoadShort(b []byte) (first, second uint64) {
+	size := uint(len(b))
+	if cap(b) >= 16 {
+		first = binary.LittleEndian.Uint64(b[:8]) & (1<<(8*size) - 1)
+		second = binary.LittleEndian.Uint64(b[8:16]) & (1<<(8*(max(size, 8)-8)) - 1)
+	} else {
+		first, second = Load(b), Load(b[min(size, 8):])
+	}
+	return first, second | uint64(size)<<56
+}
+
 // Zeros marks the zero bytes of w with their high bit. Only the lowest mark is
 // exact: a borrow can mark bytes above it.
 func Zeros(w uint64) uint64 { return (w - Ones) &^ w & Highs }

@@ -26,6 +26,12 @@ func TestAgainstPlainTwins(t *testing.T) {
 		if got, want := First(Equal(Load(b), 'a')), bytes.IndexByte(append(padded[:8:8], 'a'), 'a'); got != want {
 			t.Fatalf("first a at %d, want %d", got, want)
 		}
+		short := b[:min(len(b), 15)]
+		words := append(bytes.Clone(short), make([]byte, 16)...)
+		words[15] = byte(len(short))
+		if first, second := LoadShort(short); first != Load(words) || second != Load(words[8:]) {
+			t.Fatalf("LoadShort gives %x, %x", first, second)
+		}
 		if ValidUTF8(b) != utf8.Valid(b) {
 			t.Fatalf("ValidUTF8 is %v", ValidUTF8(b))
 		}

@@ -30,6 +30,7 @@ type Document struct {
 	worker  *worker
 	parsed  bool // from text, so valid
 	wrapped bool
+	kept    bool
 	size    int // as BSON, once known
 }
 
@@ -46,9 +47,25 @@ type worker struct {
 	reshaped []byte
 }
 
+// appendBSON is the work of a job that has none. Documents that are BSON already
+// and lie back to back are not copied.
 func appendBSON(out []byte, d *Document) ([]byte, error) {
 	doc, err := d.BSON()
-	return append(out, doc...), err
+	if err != nil {
+		return out, err
+	}
+	b := d.worker.batch
+	if end := len(b.view); d.kept && &doc[0] == &d.Stored[0] && len(out) == 0 {
+		if end == 0 {
+			b.view = doc
+			return out, nil
+		} else if end < cap(b.view) && &b.view[:end+1][end] == &doc[0] {
+			b.view = b.view[:end+len(doc)]
+			return out, nil
+		}
+	}
+	out, b.view = append(out, b.view...), nil
+	return append(out, doc...), nil
 }
 
 func (r *run) newWorker() func(*batch) {
@@ -63,9 +80,6 @@ func (w *worker) process(b *batch) {
 	if w.batch, w.index = b, -1; b.take == 0 {
 		return
 	}
-	if w.run.job.Worker == nil && w.run.job.Sink != nil {
-		b.out = slices.Grow(b.out, min(b.Size, 32<<20))
-	}
 	w.doc = Document{Collection: b.Collection, File: b.File, OffsetIn: b.OffsetIn, worker: w}
 	if err := b.Documents(&w.scratch, w.visit); err != nil {
 		w.doc.Number = 0
@@ -79,7 +93,7 @@ func (w *worker) document(s stream.Stored) bool {
 		return true
 	}
 	d.Number, d.Stored, d.Format, d.Offset, d.Length, d.Err = b.First+int64(w.index), s.Bytes, s.Format, s.Offset, len(s.Bytes), nil
-	if d.parsed, d.wrapped, d.size = s.Text > 0, s.Wrapped, len(s.Bytes); d.parsed {
+	if d.parsed, d.wrapped, d.kept, d.size = s.Text > 0, s.Wrapped, s.Kept, len(s.Bytes); d.parsed {
 		d.Length = s.Text
 	}
 	err := s.Err

@@ -35,10 +35,12 @@ type batch struct {
 	part       *part
 	skip, take int
 	out        []byte
-	problems   []*Problem
-	err        error // that ends the run
-	documents  int64
-	bsonSize   int64
+	// view stands for out as long as that would be a copy of the chunk's own bytes.
+	view      []byte
+	problems  []*Problem
+	err       error // that ends the run
+	documents int64
+	bsonSize  int64
 }
 
 // run is one reading of an input. It is the sink of the sources.
@@ -215,8 +217,12 @@ func (r *run) Report(p *Problem) error {
 func (r *run) deliver(b *batch) error {
 	s := &r.in.summary
 	s.Documents, s.BSONSize = s.Documents+b.documents, s.BSONSize+b.bsonSize
-	if last := b.Last && b.err == nil; r.job.Sink != nil && (len(b.out) > 0 || last) {
-		if err := r.job.Sink(b.Collection, b.out, last); err != nil {
+	out := b.out
+	if b.view != nil {
+		out = b.view
+	}
+	if last := b.Last && b.err == nil; r.job.Sink != nil && (len(out) > 0 || last) {
+		if err := r.job.Sink(b.Collection, out, last); err != nil {
 			return err
 		}
 	}

@@ -2,6 +2,7 @@ package extjson
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cbson/cbson/internal/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -81,7 +83,7 @@ func (o *ParseOptions) maxSize() int {
 
 // top parses the document at the start of text, and returns where it ends.
 func (p *Parser) top(dst, text []byte) ([]byte, int) {
-	p.text, p.out, p.limit = text, dst, len(dst)+p.maxSize()
+	p.text, p.out, p.limit = text[:len(text):len(text)], dst, len(dst)+p.maxSize()
 	p.wrapperLimit = p.limit + p.maxSize()/3 + 128
 	p.arena, p.path, p.depth, p.deepAt = p.arena[:0], p.path[:0], 0, 0
 	i := p.space(0)
@@ -126,11 +128,13 @@ func (p *Parser) peek(i int) byte {
 
 // space skips white space and comments. It passes failed through.
 func (p *Parser) space(i int) int {
-	if c := p.peek(i); c > '/' || c == '"' || c == ',' {
+	if uint(i) < uint(len(p.text)) && !startsSpace[p.text[i]] {
 		return i
 	}
 	return p.moreSpace(i)
 }
+
+var startsSpace = [256]bool{' ': true, '\n': true, '\r': true, '\t': true, '/': true}
 
 func (p *Parser) moreSpace(i int) int {
 	for {
@@ -162,7 +166,7 @@ func (p *Parser) value(i int) (codec.Type, int) {
 	switch c := p.peek(i); {
 	case c == '"' || c == '\'' && !p.Strict:
 		s, end := p.string(i)
-		p.out = codec.AppendString(p.out, s)
+		p.out = append(swar.Append(codec.AppendInt32(p.out, int32(len(s)+1)), s), 0)
 		return codec.TypeString, end
 	case c == '{':
 		if t, end := p.commonWrapper(i); end != 0 {
@@ -219,7 +223,9 @@ func (p *Parser) object(open int, wrappers bool) (codec.Type, int) {
 	i := p.enter(open)
 	for i != failed && p.peek(i) != '}' {
 		var name []byte
-		if name, i = p.name(i); i == failed {
+		if size := p.shortName(i); size > 0 {
+			name, i = p.text[i+1:i+size], p.space(i+size+2)
+		} else if name, i = p.name(i); i == failed {
 			break
 		}
 		typeAt := len(p.out)
@@ -228,14 +234,18 @@ func (p *Parser) object(open int, wrappers bool) (codec.Type, int) {
 				p.limit = p.wrapperLimit
 			}
 		}
-		p.out = codec.AppendKey(p.out, 0, name)
+		p.out = append(swar.Append(append(p.out, 0), name), 0)
 		var t codec.Type
 		if t, i = p.value(i); i == failed {
 			p.path = append(p.path, string(name))
 			break
 		}
 		p.out[typeAt] = byte(t)
-		i = p.next(i, '}')
+		if i+1 < len(p.text) && p.text[i] == ',' && p.text[i+1] == '"' && len(p.out) <= p.limit {
+			i++
+		} else {
+			i = p.next(i, '}')
+		}
 	}
 	if i == failed {
 		return 0, failed
@@ -246,6 +256,23 @@ func (p *Parser) object(open int, wrappers bool) (codec.Type, int) {
 		return p.unwrap(start, open, i+1)
 	}
 	return codec.TypeDocument, i + 1
+}
+
+// shortName returns how far the closing quote is from i, if a plain name of up to
+// 15 bytes stands there with its colon right after; otherwise 0.
+func (p *Parser) shortName(i int) int {
+	if len(p.text)-i < 18 {
+		return 0
+	}
+	s := (*[18]byte)(p.text[i:])
+	size := swar.First(special(binary.LittleEndian.Uint64(s[1:])))
+	if size == 8 {
+		size += swar.First(special(binary.LittleEndian.Uint64(s[9:])))
+	}
+	if size < 16 && s[0] == '"' && s[size+1] == '"' && s[size+2] == ':' {
+		return size + 1
+	}
+	return 0
 }
 
 // name reads a field name and its colon, and returns where the value starts.

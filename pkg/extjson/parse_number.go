@@ -23,9 +23,8 @@ type numeral struct {
 	exponent bool
 }
 
-// readNumeral reads a number as JavaScript writes it, which RFC 8259 narrows.
-func readNumeral(s []byte) numeral {
-	var n numeral
+// read reads a number as JavaScript writes it, which RFC 8259 narrows. n must be zero.
+func (n *numeral) read(s []byte) {
 	i := 0
 	if len(s) > 0 && (s[0] == '-' || s[0] == '+') {
 		n.negative, i = s[0] == '-', 1
@@ -44,7 +43,8 @@ func readNumeral(s []byte) numeral {
 		n.digits += n.decimals
 	}
 	if n.digits == 0 {
-		return numeral{}
+		n.integer = false
+		return
 	}
 	n.size, n.mantissa = i, mantissa
 	if i < len(s) && s[i]|0x20 == 'e' {
@@ -55,7 +55,6 @@ func readNumeral(s []byte) numeral {
 			n.size, n.integer, n.exponent = i+1, false, true
 		}
 	}
-	return n
 }
 
 // int64 returns the value of the numeral read from s, if it is an integer that fits.
@@ -87,13 +86,15 @@ func (n *numeral) float64(s []byte) (float64, bool) {
 }
 
 func parseInt(s []byte) (int64, bool) {
-	n := readNumeral(s)
+	var n numeral
+	n.read(s)
 	v, ok := n.int64(s)
 	return v, ok && n.size == len(s)
 }
 
 func parseDouble(s []byte) (float64, bool) {
-	if n := readNumeral(s); n.size == len(s) && n.size > 0 {
+	var n numeral
+	if n.read(s); n.size == len(s) && n.size > 0 {
 		return n.float64(s)
 	}
 	switch string(s) {
@@ -109,7 +110,8 @@ func parseDouble(s []byte) (float64, bool) {
 
 func (p *Parser) number(i int) (codec.Type, int) {
 	s := p.text[i:]
-	n := readNumeral(s)
+	var n numeral
+	n.read(s)
 	if n.size == 0 {
 		if word, end := p.identifier(i + 1); !p.Strict && string(word) == "Infinity" {
 			if f, ok := parseDouble(p.text[i:end]); ok {

@@ -140,7 +140,8 @@ func (m *members) orDefault(t codec.Type, value []byte) bool {
 // scalarCall appends a value of type t from one argument, whose text starts source.
 func (p *Parser) scalarCall(t codec.Type, arg *codec.Element, source []byte) (ok bool) {
 	n, integer := integerOf(arg)
-	switch digits := source[:readNumeral(source).size]; {
+	var written numeral
+	switch written.read(source); {
 	case arg.Type == codec.TypeString:
 		p.out, ok = appendFromText(p.out, t, arg.Text())
 	case t == codec.TypeDate || t == codec.TypeInt64:
@@ -150,7 +151,7 @@ func (p *Parser) scalarCall(t codec.Type, arg *codec.Element, source []byte) (ok
 	case t == arg.Type:
 		p.out, ok = append(p.out, arg.Value...), true
 	case t == codec.TypeDouble || t == codec.TypeDecimal128:
-		p.out, ok = appendFromText(p.out, t, digits)
+		p.out, ok = appendFromText(p.out, t, source[:written.size])
 	}
 	return ok
 }

@@ -2,11 +2,11 @@ package extjson
 
 import "github.com/cbson/cbson/internal/swar"
 
-// skim finds the end of the document that starts text by matching braces. It
+// skimPlain is skim a byte at a time. It finds the end of the document that starts text by matching braces. It
 // returns 0 if the text ends first, and -1 for what only a parser can judge:
-// single quotes, slashes, a control character in a string, and a brace at the
+// single quotes and slashes outside strings, a control character in a string, and a brace at the
 // start of a line, which most often means that the line before was cut short.
-func skim(text []byte) int {
+func skimPlain(text []byte) int {
 	depth := 0
 	for i := 0; i < len(text); i++ {
 		if !skimStops[text[i]] {
@@ -48,4 +48,4 @@ func skim(text []byte) int {
 	return 0
 }
 
-var skimStops = [256]bool{'"': true, '{': true, '}': true, '\n': true, '\'': true, '/': true}
+var skimStops = [256]bool{'"': true, '{': true, '}': true, '\n': true, '\'': true, '/': true, '\\': true}

@@ -50,3 +50,27 @@ func TestSpecialFindsTheFirstStop(t *testing.T) {
 		}
 	}
 }
+
+func checkSkim(t *testing.T, text []byte) {
+	t.Helper()
+	if text = append([]byte("{"), text...); skim(text) != skimPlain(text) {
+		t.Fatalf("%q: got %d, want %d", text, skim(text), skimPlain(text))
+	}
+}
+
+func TestSkimAgainstPlainTwin(t *testing.T) {
+	r := rand.New(rand.NewPCG(3, 4))
+	pieces := []string{`"a"`, `"\\"`, `"\""`, `"{/'}"`, `"é"`, "{", "{", "}", " ", "\n ", `:1,`, `"`, `\`, "\n", "/", "'", "\x00"}
+	for range 100_000 {
+		var text []byte
+		for range r.IntN(90) {
+			text = append(text, pieces[r.IntN(len(pieces)-6*min(r.IntN(40), 1))]...)
+		}
+		checkSkim(t, text)
+	}
+}
+
+func FuzzSkim(f *testing.F) {
+	f.Add([]byte(strings.Repeat(`"a\\\"":{"b":"/"},`+"\n", 9) + "}"))
+	f.Fuzz(checkSkim)
+}
