@@ -132,7 +132,7 @@ func (e *Encoder) considerStrings(v, sample *vector, allowed opSet, consider fun
 	if allowed.has(opNames) && e.allNames(v) {
 		consider(opNames, false, sample)
 	}
-	if allowed.has(opDigits) && hasDigits(sample) {
+	if allowed.has(opDigits) && e.current.digits {
 		consider(opDigits, false, sample)
 	}
 }

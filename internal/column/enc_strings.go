@@ -34,8 +34,12 @@ func writeSized(e *Encoder, v *vector, _ bool, _ opSet) {
 }
 
 func (e *Encoder) join(v *vector, separator []byte) {
-	// A dry run compresses the start of the text, and scales that up.
-	const tried = 8 << 10
+	// Text only has a close rival where it has digits. There a dry run compresses
+	// its start, and scales that up.
+	tried := 0
+	if e.current.digits && e.method != pack.None {
+		tried = 6 << 10
+	}
 	text, total := e.scratch[0][:0], 0
 	for i := range v.values {
 		s := v.at(i)
@@ -48,8 +52,8 @@ func (e *Encoder) join(v *vector, separator []byte) {
 	switch e.scratch[0] = text; {
 	case !e.dry:
 		e.stream(text, textStream)
-	case len(text) < 256 || !e.measureText:
-		e.cost += 16 + 4*total
+	case len(text) < 256:
+		e.cost += 16 + 3*total
 	default:
 		e.scratch[1] = e.packer.Append(e.scratch[1][:0], text, pack.Zstd, pack.Fast)
 		e.cost += 7 * len(e.scratch[1]) * total / len(text)
@@ -121,14 +125,14 @@ const maxDigits = 19
 
 func hasDigits(v *vector) bool {
 	digits, total := 0, 0
-	for i := 0; i < len(v.values) && total < 4<<10; i++ {
+	for i := 0; i < len(v.values); i += len(v.values)/256 + 1 {
 		s := v.at(i)
-		for _, c := range s[:min(len(s), 1<<10)] {
+		for _, c := range s[:min(len(s), 200)] { // the digits of a longer one are the least of it
 			digits += int(bit(c-'0' < 10))
 		}
 		total += len(s)
 	}
-	return 10*digits > total && total < 200*len(v.values)
+	return 10*digits > total
 }
 
 func writeDigits(e *Encoder, v *vector, _ bool, allowed opSet) {

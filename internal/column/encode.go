@@ -22,30 +22,29 @@ type Encoder struct {
 	current         *column
 	dry             bool
 	cost            int
-	measureText     bool
 	plan            []byte
 	used            []op
 	groups          []group
 	streams, joined []byte
 	work, bytes     int // what the decoder will count against its limits
 
-	arena     arena[uint64]
-	idArena   arena[uint32]
-	columnIDs arena[uint32]
-	numberer  numberer
-	templates []byte
-	scratch   [2][]byte
-	sketch    []uint32
-	packer    pack.Packer
-	fse       fse.Scratch
-	mixer     mixing.Coder
+	arena              arena[uint64]
+	idArena            arena[uint32]
+	columnIDs          arena[uint32]
+	numberer           numberer
+	templates          []byte
+	scratch            [2][]byte
+	sketch             []uint32
+	packer, textPacker pack.Packer
+	fse                fse.Scratch
+	mixer              mixing.Coder
 }
 
 // NewEncoder returns an encoder whose streams are compressed by a method.
 func NewEncoder(method pack.Method, level pack.Level) *Encoder {
 	return &Encoder{
-		method: method, level: level, measureText: method != pack.None,
-		numberer: numberer{seed: maphash.MakeSeed()}, packer: pack.Packer{Window: BlockSize(level)},
+		method: method, level: level,
+		numberer: numberer{seed: maphash.MakeSeed()}, textPacker: pack.Packer{Window: BlockSize(level)},
 	}
 }
 
@@ -75,7 +74,7 @@ func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte,
 	for _, c := range e.columns {
 		ids := e.columnIDs.take(len(c.values))
 		c.distinct = e.numberer.number(&c.vector, ids)
-		c.ids, c.inOrder = ids, true
+		c.ids, c.inOrder, c.digits = ids, true, c.data != nil && splitOf(&c.vector) == nil && hasDigits(&c.vector)
 	}
 	if e.level != pack.Fast {
 		e.chooseLinks()

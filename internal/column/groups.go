@@ -129,13 +129,15 @@ func (e *Encoder) compress(g *group) (how byte, best []byte) {
 			how, best, spare = method, out, 1-spare
 		}
 	}
-	level := e.level
-	if g.kind == noiseStream || level == pack.Best && g.kind == symbolStream {
+	packer, level := &e.packer, pack.Fast
+	if g.kind == textStream {
+		if packer, level = &e.textPacker, pack.Better; e.level == pack.Fast {
+			level = pack.Default
+		}
+	} else if e.level == pack.Best {
 		level = pack.Default
-	} else if level == pack.Default && g.kind == textStream || level == pack.Best {
-		level = pack.Better
 	}
-	offer(groupPacked, e.packer.Append(e.scratch[spare][:0], raw, e.method, level), 0)
+	offer(groupPacked, packer.Append(e.scratch[spare][:0], raw, e.method, level), 0)
 	if e.method != pack.Zstd || g.kind == noiseStream {
 		return how, best
 	}

@@ -170,6 +170,8 @@ func (e *Encoder) chooseLinks() {
 // alone returns the cost of a column without a link.
 func (e *Encoder) alone(c *column) int {
 	if c.cost == 0 {
+		defer func(outer *column) { e.current = outer }(e.current)
+		e.current = c
 		c.choice, c.cost = e.choose(&c.vector, anyOp)
 	}
 	return c.cost

@@ -55,6 +55,7 @@ type column struct {
 	choice choice // the best without a link, and its cost
 	cost   int
 	link   link
+	digits bool // its strings have many
 	source bool // another column is grouped by this one
 	plan   []byte
 	info   Info

@@ -42,6 +42,15 @@ func (v *vector) equal(i int, other *vector, j int) bool {
 	return v.values[i] == other.values[j]
 }
 
+func (v *vector) ascends() bool {
+	for i := 1; i < len(v.values); i++ {
+		if v.data == nil && v.values[i] <= v.values[i-1] || v.data != nil && bytes.Compare(v.at(i), v.at(i-1)) <= 0 {
+			return false
+		}
+	}
+	return true
+}
+
 // numberer gives each distinct value of a vector a number, in order of first appearance.
 type numberer struct {
 	seed  maphash.Seed // random, which no result depends on
@@ -53,6 +62,12 @@ type numberer struct {
 func (n *numberer) number(v *vector, ids []uint32) (distinct int) {
 	if v.ids != nil {
 		return n.renumber(v, ids)
+	}
+	if v.ascends() { // as ids and times do, which spares the largest tables
+		for i := range ids {
+			ids[i] = uint32(i)
+		}
+		return len(ids)
 	}
 	// The table starts small and is rebuilt as it fills, as most columns have few distinct values.
 	width := 8

@@ -32,7 +32,7 @@ type blockDecoder struct {
 func unpackBlock(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
 	b, d := stream.Reuse[sentBlock](&c.State), stream.Reuse[blockDecoder](scratch)
 	rows, err := d.unpack(b)
-	if err == nil {
+	if err == nil && b.layout == Rows { // the decoder of columns makes the sizes itself
 		err = b.checkSizes(rows)
 	}
 	if err != nil {

@@ -133,9 +133,21 @@ func (j *job) begin(layout Layout, rawSize int) []byte {
 	return j.block.appendHeader(append(j.frame[:0], make([]byte, frameHeaderSize)...))
 }
 
+// rowLevel is one step faster than its name for zstd. Rows are the layout for speed: the
+// library's default level makes them a few percent smaller and takes a third longer.
+func (e *blockEncoder) rowLevel() pack.Level {
+	switch level := e.options.Level; {
+	case e.options.Method != pack.Zstd || e.options.Layout == Columns || level == pack.Best:
+		return level
+	case level == pack.Fast:
+		return pack.Fastest
+	}
+	return pack.Fast
+}
+
 func (e *blockEncoder) asRows(j *job) {
 	header := len(j.begin(Rows, len(e.rows)))
-	j.frame = e.packer.Append(j.begin(Rows, len(e.rows)), e.rows, j.block.method, e.options.Level)
+	j.frame = e.packer.Append(j.begin(Rows, len(e.rows)), e.rows, j.block.method, e.rowLevel())
 	if len(j.frame)-header >= len(e.rows) && j.block.method != pack.None {
 		j.block.method = pack.None
 		j.frame = append(j.begin(Rows, len(e.rows)), e.rows...)

@@ -31,12 +31,13 @@ func (m Method) String() string {
 // Level trades time for size.
 type Level int
 
-// The levels. Better is for small and valuable streams; no flag selects it.
+// The levels. No flag selects Better or Fastest: the layouts do, for some of their data.
 const (
 	Default Level = iota
 	Fast
 	Better
 	Best
+	Fastest
 	levels
 )
 
@@ -55,7 +56,7 @@ func (p *Packer) Append(dst, src []byte, m Method, level Level) []byte {
 	case Zstd:
 		return p.encoder(level).EncodeAll(src, dst)
 	case S2:
-		encode := [levels]func(dst, src []byte) []byte{Fast: s2.Encode, Default: s2.EncodeBetter, Better: s2.EncodeBetter, Best: s2.EncodeBest}[level]
+		encode := [levels]func(dst, src []byte) []byte{Fastest: s2.Encode, Fast: s2.Encode, Default: s2.EncodeBetter, Better: s2.EncodeBetter, Best: s2.EncodeBest}[level]
 		dst = slices.Grow(dst, s2.MaxEncodedLen(len(src)))
 		return dst[:len(dst)+len(encode(dst[len(dst):cap(dst)], src))]
 	}
@@ -65,11 +66,12 @@ func (p *Packer) Append(dst, src []byte, m Method, level Level) []byte {
 func (p *Packer) encoder(level Level) *zstd.Encoder {
 	if p.zstd[level] == nil {
 		speed := [levels]zstd.EncoderLevel{
-			Fast: zstd.SpeedFastest, Default: zstd.SpeedDefault, Better: zstd.SpeedBetterCompression, Best: zstd.SpeedBestCompression,
+			Fastest: zstd.SpeedFastest, Fast: zstd.SpeedFastest, Default: zstd.SpeedDefault, Better: zstd.SpeedBetterCompression, Best: zstd.SpeedBestCompression,
 		}[level]
 		// The frame around the data has the checksum.
 		e, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(speed), zstd.WithEncoderConcurrency(1), zstd.WithEncoderCRC(false),
-			zstd.WithWindowSize(max(p.Window, 1<<20)), zstd.WithLowerEncoderMem(true), zstd.WithAllLitEntropyCompression(true))
+			zstd.WithWindowSize(max(p.Window, 1<<20)), zstd.WithLowerEncoderMem(true), zstd.WithAllLitEntropyCompression(true),
+			zstd.WithNoEntropyCompression(level == Fastest))
 		if err != nil {
 			panic(err) // the options are ours
 		}

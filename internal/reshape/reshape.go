@@ -2,6 +2,7 @@
 package reshape
 
 import (
+	"bytes"
 	"strings"
 
 	"github.com/cbson/cbson/pkg/codec"
@@ -38,20 +39,25 @@ func (s Selection) Append(dst, doc []byte) []byte { return s.append(dst, doc, fa
 func (s Selection) append(dst, doc []byte, array bool) []byte {
 	dst, start := codec.BeginDocument(dst)
 	kept := 0
-	for it := codec.Elements(doc); it.Next(); {
+	// An iterator would take longer to set up than a document of one field takes to copy.
+	for rest := doc[4 : len(doc)-1]; len(rest) > 0; {
+		t, name := codec.Type(rest[0]), rest[1:bytes.IndexByte(rest, 0)]
+		value := rest[len(name)+2:]
+		value = value[:codec.ValueSize(t, value)]
+		rest = rest[len(name)+2+len(value):]
 		child, selected := s, true
 		if !array {
-			child, selected = s[string(it.Name)]
+			child, selected = s[string(name)]
 		}
-		switch container := it.Type == codec.TypeDocument || it.Type == codec.TypeArray; {
+		switch container := t == codec.TypeDocument || t == codec.TypeArray; {
 		case !selected || child != nil && !container:
 		case child == nil:
-			dst = append(dst, doc[it.Offset:it.Pos()]...)
+			dst = append(codec.AppendKey(dst, t, name), value...)
 		case array:
-			dst = child.append(codec.AppendIndexKey(dst, it.Type, kept), it.Value, it.Type == codec.TypeArray)
+			dst = child.append(codec.AppendIndexKey(dst, t, kept), value, t == codec.TypeArray)
 			kept++
 		default:
-			dst = child.append(codec.AppendKey(dst, it.Type, it.Name), it.Value, it.Type == codec.TypeArray)
+			dst = child.append(codec.AppendKey(dst, t, name), value, t == codec.TypeArray)
 		}
 	}
 	return codec.EndDocument(dst, start)

@@ -109,6 +109,9 @@ func (w *worker) document(s stream.Stored) bool {
 	}
 
 	if err == nil {
+		if len(b.out) > cap(b.out)-cap(b.out)/16 { // append would grow it in small steps, each a copy
+			b.out = append(make([]byte, 0, 2*cap(b.out)+64<<10), b.out...)
+		}
 		var out []byte
 		if out, err = w.work(b.out, d); err == nil {
 			b.out, b.documents, b.bsonSize = out, b.documents+1, b.bsonSize+int64(d.size)
