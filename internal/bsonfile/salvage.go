@@ -17,8 +17,13 @@ import (
 //     belongs to the damaged document.
 //   - A document found by the search must be followed by another or by the end.
 //     A nested one never is: the rest of its parent comes next.
+//   - A value can equal its distance from its document's end, and so pass for the
+//     size of one: the top of a date of these years is about 400. So a document
+//     found by the search must start with the field that its neighbours start with.
 //   - Documents inside a binary value do follow one another. So a run is refused
 //     if what follows it is the rest of a document, and then a whole one.
+//   - A document that is sound until the input ends inside one of its values is
+//     cut short, and nothing in it is searched.
 //   - Zeros can overwrite a document's last value and leave it valid. So one that
 //     ends in a zero value right before a run of zeros is not kept.
 
@@ -45,10 +50,11 @@ type Searcher struct {
 	// Separator, if set, is four bytes that may stand between documents.
 	Separator []byte
 
-	window []byte
-	base   int64 // of window
-	credit int64 // bytes that may still be checked in vain
-	err    error
+	window    []byte
+	base      int64 // of window
+	lastWhole int64 // where the last document before the damage starts
+	credit    int64 // bytes that may still be checked in vain
+	err       error
 }
 
 // NewSearcher returns a searcher of in, which must be able to seek.
@@ -88,11 +94,18 @@ func (s *Searcher) size(at int64) int {
 	return 0
 }
 
-// Document returns the size of the valid document or separator at an offset, or 0.
-func (s *Searcher) Document(at int64) int {
-	if s.Separator != nil && bytes.Equal(s.Bytes(at, 4), s.Separator) {
+// item returns the size of the valid document or separator at an offset, or 0.
+// A separator counts only before a document or the end, as damage can look like one.
+func (s *Searcher) item(at int64) int {
+	if s.Separator == nil || !bytes.Equal(s.Bytes(at, 4), s.Separator) {
+		return s.document(at)
+	} else if at+4 == s.in.Size || s.document(at+4) > 0 {
 		return 4
 	}
+	return 0
+}
+
+func (s *Searcher) document(at int64) int {
 	size := s.size(at)
 	if size == 0 || int64(size) > s.in.Size-at {
 		return 0
@@ -113,14 +126,14 @@ func (s *Searcher) Document(at int64) int {
 func (s *Searcher) Next(at int64, visit func(at int64, doc []byte)) Run {
 	run := Run{Start: at, End: at}
 	for run.End-at < stream.ChunkSize && run.End < s.in.Size {
-		size := s.Document(run.End)
+		size := s.item(run.End)
 		if size == 0 || s.zeroed(run.End, size) {
 			break
 		}
 		if visit != nil {
 			visit(run.End, s.Bytes(run.End, size))
 		}
-		run.End += int64(size)
+		s.lastWhole, run.End = run.End, run.End+int64(size)
 	}
 	if run.End > at {
 		return run
@@ -149,54 +162,80 @@ func (s *Searcher) zeroed(at int64, size int) bool {
 	return len(content) > 0 && content[len(content)-1] == 0
 }
 
-func (s *Searcher) damage(at int64) Run {
-	run := Run{Start: at, End: s.in.Size}
-	from, size := at+1, s.size(at)
-	declaredEnd := at + int64(size)
-	if size == 0 || declaredEnd > s.in.Size {
-		run.Cause = Explain(s.in.From(at), &s.format)
-	}
-	if size > 0 {
-		err := s.format.Validate(s.Bytes(at, size))
-		if e, bad := errors.AsType[*codec.Error](err); bad {
-			from = max(from, at+int64(e.Offset))
-			if declaredEnd <= s.in.Size {
-				run.Cause = stream.AsProblem(e, at)
-			}
-		} else {
-			from, run.Cause = declaredEnd, stream.Problemf(at, "a run of zeros may reach into the last value of this document")
+// diagnose says what is wrong at an offset, and where the search is to start.
+func (s *Searcher) diagnose(at int64, size int) (cause *stream.Problem, from int64) {
+	if size == 0 {
+		if head := s.Bytes(at, minSize); len(head) == minSize && stream.Size(head) >= minSize && stream.Size(head) <= MaxSize(&s.format) {
+			return stream.Problemf(at, "expected a document, found % x", head), at + 1
 		}
-	} else if head := s.Bytes(at, minSize); len(head) == minSize && stream.Size(head) > 0 && int64(stream.Size(head)) <= s.in.Size-at {
-		run.Cause = stream.Problemf(at, "expected a document, found % x", head)
-		if stream.Size(head) > MaxSize(&s.format) {
-			run.Cause = Explain(s.in.From(at), &s.format)
-		}
+		return Explain(s.in.From(at), &s.format), at + 1
 	}
+	doc := s.Bytes(at, size)
+	e, bad := errors.AsType[*codec.Error](s.format.Validate(doc))
+	if !bad {
+		return stream.Problemf(at, "a run of zeros may reach into the last value of this document"), at + int64(size)
+	}
+	if from = at + int64(max(e.Offset, 1)); len(doc) == size {
+		return stream.AsProblem(e, at), from
+	}
+	// If the last value fits the document and only the input is too short for it, the file is cut there.
+	if rest := doc[e.Offset:]; len(rest) >= 4 && e.Offset > 0 && stream.Size(rest)+5 > len(rest) && stream.Size(rest) < size-e.Offset {
+		from = s.in.Size
+	}
+	return Explain(s.in.From(at), &s.format), from
+}
 
+func (s *Searcher) damage(at int64) Run {
+	size := s.size(at)
+	cause, from := s.diagnose(at, size)
+	declaredEnd := at + int64(size)
 	for p := from; p < s.in.Size && s.err == nil; p++ {
-		s.credit += 32
-		if s.credit < 0 && p != declaredEnd {
+		if s.credit += 32; s.credit < 0 && p != declaredEnd {
 			continue
 		}
-		n := s.Document(p)
+		n := s.item(p)
 		if n == 0 {
 			continue
 		}
-		if size > 0 && p == declaredEnd && !s.endsParent(p+int64(n)) {
-			return Run{Start: at, End: p, Cause: run.Cause, Bridged: true}
+		if p == declaredEnd && !s.endsParent(p+int64(n)) {
+			return Run{Start: at, End: p, Cause: cause, Bridged: true}
 		}
-		// A cut file may end right after a nested document.
-		cut := declaredEnd > s.in.Size && p > from+1 && p+int64(n) == s.in.Size
+		if s.isTail(p, n) {
+			p += int64(n) - 1
+			continue
+		}
 		end, topLevel := s.followRun(p)
-		if topLevel && !cut {
-			run.End = p
-			break
+		if topLevel {
+			return Run{Start: at, End: p, Cause: cause}
 		}
-		if n > 4 {
-			p = end - 1
-		}
+		p = end - 1
 	}
-	return run
+	return Run{Start: at, End: s.in.Size, Cause: cause}
+}
+
+// firstName returns the name of the first field of the document at an offset, if there is one.
+func (s *Searcher) firstName(at int64) (name string, size int) {
+	if size = s.document(at); size > minSize {
+		it := s.format.Elements(s.Bytes(at, size))
+		it.Next()
+		name = it.Label()
+	}
+	return name, size
+}
+
+// isTail reports whether the document at p starts with another field than two of its neighbours agree on.
+func (s *Searcher) isTail(p int64, size int) bool {
+	own, _ := s.firstName(p)
+	if own == "" || s.Separator != nil && own == "db" { // an archive's records stand among its documents
+		return false
+	}
+	before, _ := s.firstName(s.lastWhole)
+	next, nextSize := s.firstName(p + int64(size))
+	after, _ := s.firstName(p + int64(size+nextSize))
+	if next == "" || s.Separator != nil && next == "db" {
+		return before == "_id" && own != before
+	}
+	return own != next && (next == before || next == after) && own != before
 }
 
 // maxProof is how long a run must be to count as top-level whatever follows it:
@@ -208,11 +247,9 @@ const maxProof = 16<<20 + 16<<10
 func (s *Searcher) followRun(p int64) (end int64, topLevel bool) {
 	count := 0
 	for end = p; end < s.in.Size && end-p <= maxProof; count++ {
-		n := s.Document(end)
-		if n == 0 || n == 4 && count > 0 && end+4 < s.in.Size && s.Document(end+4) <= 4 {
+		n := s.item(end)
+		if n == 0 {
 			return end, count > 1 && !s.endsParent(end)
-		} else if n == 4 && count == 0 && end+4 < s.in.Size && s.Document(end+4) <= 4 {
-			return end + 1, false // a separator needs a document after it
 		}
 		end += int64(n)
 	}
@@ -222,7 +259,7 @@ func (s *Searcher) followRun(p int64) (end int64, topLevel bool) {
 // endsParent reports whether the bytes at p are elements and terminators that
 // lead to a whole document or to the end of the input.
 func (s *Searcher) endsParent(p int64) bool {
-	if s.format.IDWidth != 0 || p >= s.in.Size || s.Document(p) > 0 {
+	if s.format.IDWidth != 0 || p >= s.in.Size || s.item(p) > 0 {
 		return false
 	}
 	for zeros := 0; zeros < 4; { // four are a size that was overwritten
@@ -231,7 +268,7 @@ func (s *Searcher) endsParent(p int64) bool {
 			return false
 		}
 		if rest[0] == 0 {
-			if p++; p == s.in.Size || s.Document(p) > 0 {
+			if p++; p == s.in.Size || s.item(p) > 0 {
 				return true
 			}
 			zeros++

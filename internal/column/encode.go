@@ -48,6 +48,13 @@ func NewEncoder(method pack.Method, level pack.Level) *Encoder {
 	}
 }
 
+func (e *Encoder) reset() {
+	e.work, e.bytes, e.streams = 0, 0, e.streams[:0]
+	e.groups = append(e.groups[:0], group{kind: textStream}, group{kind: noiseStream})
+	clear(e.sketch)
+	e.columnIDs.reset()
+}
+
 func (e *Encoder) countBytes(n int) {
 	if !e.dry {
 		e.bytes += n
@@ -61,10 +68,8 @@ func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte,
 	if len(docs) > maxBlockSize {
 		return dst, false
 	}
-	e.id, e.work, e.bytes, e.streams = id, 0, 0, slices.Grow(e.streams[:0], len(docs)/4)
-	e.groups = append(e.groups[:0], group{kind: textStream}, group{kind: noiseStream})
-	clear(e.sketch)
-	e.columnIDs.reset()
+	e.reset()
+	e.id, e.streams = id, slices.Grow(e.streams, len(docs)/4)
 	e.shred(docs)
 	values := 0
 	for _, c := range e.columns {

@@ -254,7 +254,7 @@ func (a *Archive) end(m *member, s segment, at int64, sink stream.Sink) error {
 func (a *Archive) checkEnded() error {
 	for _, m := range a.members {
 		if !m.ended && (m.started || !m.View) {
-			return a.problem(a.in.Offset(), "the archive is cut short: %s has no end record", m.Namespace())
+			return a.problem(max(a.in.Offset(), a.in.Size), "the archive is cut short: %s has no end record", m.Namespace())
 		}
 	}
 	return nil

@@ -110,6 +110,9 @@ func (p *Parser) top(dst, text []byte) ([]byte, int) {
 			i = p.tooDeep()
 		}
 	}
+	if i == failed && p.depth > p.maxDepth()+3 { // more than any wrapper explains
+		p.tooDeep()
+	}
 	if i == failed {
 		slices.Reverse(p.path)
 		p.err.Path = strings.Join(p.path, ".")

@@ -1,0 +1,103 @@
+package convert_test
+
+import (
+	"bytes"
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/cbson/cbson/internal/mongodump"
+	"github.com/cbson/cbson/internal/testkit"
+	"github.com/cbson/cbson/pkg/convert"
+)
+
+// pipe hides all but Read.
+func pipe(data []byte) io.Reader { return struct{ io.Reader }{bytes.NewReader(data)} }
+
+// content is all that an input gives.
+type content struct {
+	docs     []byte
+	by       map[string][]byte
+	problems []*convert.Problem
+	err      error
+}
+
+func (c content) messages() string {
+	var all strings.Builder
+	for _, p := range c.problems {
+		all.WriteString(p.Error() + "\n")
+	}
+	if c.err != nil {
+		all.WriteString(c.err.Error())
+	}
+	return all.String()
+}
+
+func readPath(o convert.Options, path string) (c content) {
+	c.by = map[string][]byte{}
+	o.Report = func(p *convert.Problem) { c.problems = append(c.problems, p) }
+	in, err := convert.Open(o, path)
+	if c.err = err; err != nil {
+		return c
+	}
+	defer in.Close()
+	batches, result := in.Batches()
+	for collection, docs := range batches {
+		c.docs, c.by[collection.DataNamespace()] = append(c.docs, docs...), append(c.by[collection.DataNamespace()], docs...)
+	}
+	c.err = result()
+	return c
+}
+
+func read(o convert.Options, r io.Reader) content {
+	o.Stdin = r
+	return readPath(o, "-")
+}
+
+func open(t testing.TB, o convert.Options, r io.Reader) *convert.Input {
+	t.Helper()
+	in, err := convert.NewReader(r, o)
+	testkit.Check(t, err)
+	t.Cleanup(in.Close)
+	return in
+}
+
+func toCBSON(t testing.TB, data []byte, o convert.WriterOptions) []byte {
+	t.Helper()
+	var file bytes.Buffer
+	testkit.Check(t, convert.ToCBSON(&file, open(t, convert.Options{Jobs: o.Jobs}, pipe(data)), o))
+	return file.Bytes()
+}
+
+func toJSON(t testing.TB, data []byte) []byte {
+	t.Helper()
+	var text bytes.Buffer
+	testkit.Check(t, convert.Dump(&text, open(t, convert.Options{}, pipe(data)), convert.DumpOptions{Canonical: true}))
+	return text.Bytes()
+}
+
+// segment is documents of the collection with this number.
+type segment struct {
+	collection int
+	docs       []byte
+}
+
+// archive returns an archive of the collections db.NAME, with these segments in order.
+func archive(t testing.TB, names []string, segments ...segment) []byte {
+	t.Helper()
+	var catalog convert.Catalog
+	last := map[int]int{}
+	for _, name := range names {
+		catalog.Collections = append(catalog.Collections, &convert.Collection{DB: "db", Name: name})
+	}
+	for i, s := range segments {
+		last[s.collection] = i
+	}
+	var out bytes.Buffer
+	w := mongodump.NewArchiveWriter(&out, &catalog, false, 1)
+	for i, s := range segments {
+		testkit.Check(t, w.Write(catalog.Collections[s.collection], s.docs, last[s.collection] == i))
+	}
+	testkit.Check(t, w.Close(true))
+	return out.Bytes()
+}
