@@ -89,7 +89,7 @@ func (o *exportOptions) writeFolder(a *app, in *convert.Input, args []string) er
 		err = folder.Commit()
 	}
 	if err == nil {
-		a.summarize(in, w.Size)
+		a.summarize(in, &o.input, w.Size)
 	}
 	return err
 }

@@ -97,7 +97,7 @@ func (o *exportBLiteOptions) run(a *app, args []string) error {
 	if o.dryRun {
 		o.say(a, false, fmt.Sprintf("everything fits: %s would take %s\n", human.Plural(in.Summary().Documents, "document"), human.Size(report.Size)))
 	} else {
-		a.summarize(in, report.Size)
+		a.summarize(in, &o.input, report.Size)
 	}
 	return outcome(in, nil)
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"sync/atomic"
 
 	"github.com/spf13/cobra"
 
@@ -108,13 +109,13 @@ func (o *writeOptions) readBack(a *app, out *output, catalog *convert.Catalog, w
 	if err := out.file.Sync(); err != nil {
 		return err
 	}
-	o.input.bytesRead.Store(0)
+	var read atomic.Int64
 	file, err := convert.NewReader(io.NewSectionReader(out.file, 0, out.size), convert.Options{
-		WithDeprecated: true, InvalidUTF8: convert.AllowInvalidUTF8, Jobs: o.input.Jobs, MaxDepth: o.input.MaxDepth, MaxSize: o.input.MaxSize, Progress: &o.input.bytesRead,
+		WithDeprecated: true, InvalidUTF8: convert.AllowInvalidUTF8, Jobs: o.input.Jobs, MaxDepth: o.input.MaxDepth, MaxSize: o.input.MaxSize, Progress: &read,
 	})
 	if err == nil {
 		defer file.Close()
-		a.startProgress(file, &o.input.bytesRead, nil)
+		a.startProgress(file, &read, nil)
 		err = diff.Verify(file, catalog, written)
 	}
 	if p, ok := errors.AsType[*convert.Problem](err); ok {

@@ -14,7 +14,7 @@ func main() {
 	// The heap is a few large buffers without pointers: collecting it often costs
 	// little, and keeps the peak near what is in use.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(25)
+		debug.SetGCPercent(10)
 	}
 	exitOnSignal()
 	os.Exit(newApp(os.Stdin, os.Stdout, os.Stderr).run(os.Args))

@@ -12,6 +12,7 @@ import (
 	"github.com/cbson/cbson/internal/atomicfile"
 	"github.com/cbson/cbson/internal/human"
 	"github.com/cbson/cbson/internal/mongodump"
+	"github.com/cbson/cbson/internal/source"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -159,12 +160,20 @@ func (f *outputFlags) checkApart(a *app, args []string) error {
 }
 
 // summarize prints the closing line of a conversion.
-func (a *app) summarize(in *convert.Input, size int64) {
-	s := in.Summary()
-	line := fmt.Sprintf("%s, %s: %s of BSON → %s", human.Plural(len(in.Catalog().Collections), "collection"),
-		human.Plural(s.Documents, "document"), human.Size(s.BSONSize), human.Size(size))
-	if s.BSONSize > 0 {
-		line += " (" + human.Percent(size, s.BSONSize) + ")"
+func (a *app) summarize(in *convert.Input, f *inputFlags, size int64) {
+	s, before := in.Summary(), f.bytesRead.Load()
+	if in.Format() == source.BLite { // which is read by the page, and from several files
+		before = s.BSONSize
+	} else if s.InputSize > 0 {
+		before = min(before, s.InputSize)
+	}
+	line := fmt.Sprintf("%s, %s: %s → %s", human.Plural(len(in.Catalog().Collections), "collection"),
+		human.Plural(s.Documents, "document"), human.Size(before), human.Size(size))
+	if before > 0 {
+		line += " (" + human.Percent(size, before) + ")"
+	}
+	if near := s.BSONSize / 20; max(before-s.BSONSize, s.BSONSize-before) > near && max(size-s.BSONSize, s.BSONSize-size) > near {
+		line += "; as BSON " + human.Size(s.BSONSize)
 	}
 	if s.Errors > 0 {
 		line += "; damage was skipped (" + human.Plural(s.Errors, "error") + ")"
@@ -182,7 +191,7 @@ func (a *app) convert(in *convert.Input, f *inputFlags, to *outputFlags, kind co
 		return work(out)
 	})
 	if err == nil && summary {
-		a.summarize(in, size)
+		a.summarize(in, f, size)
 	}
 	return outcome(in, err)
 }

@@ -31,19 +31,14 @@ type collection struct {
 }
 
 // Open reads the header, log, dictionary and catalog of the database in main,
-// which must be able to seek. path says where its companions are, if it is not empty.
+// which must be able to seek. path says where its companions are.
 func Open(main *input.Stream, path string) (*Database, error) {
-	if main.HasPrefix(EncryptedMagic) {
-		return nil, Encrypted(main.Name)
-	}
 	if !Looks(main.Peek) {
 		return nil, cmp.Or(main.Err(), error(main.Origin().Locate(stream.Problemf(0, "expected the header page and the catalog page of a BLite database"))))
 	}
 	db := &Database{pager: pager{size: pageSize(main.Peek(8)), files: map[uint32]*input.Stream{0: main}, logged: map[uint32]int64{}}}
-	if path != "" {
-		if err := db.openCompanions(path); err != nil {
-			return nil, err
-		}
+	if err := db.openCompanions(path); err != nil {
+		return nil, err
 	}
 	if db.log == nil {
 		p := stream.Warningf("there is no write-ahead log (%s.wal): if BLite has had this database open, its latest documents are there and are not read", Name(main.Name))

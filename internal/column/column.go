@@ -180,3 +180,9 @@ func (a *arena[T]) reserve(n int) {
 }
 
 func (a *arena[T]) reset() { a.used = 0 }
+
+// emptied returns s without elements, and lets go of what they point to.
+func emptied[T any](s []T) []T {
+	clear(s)
+	return s[:0]
+}

@@ -119,7 +119,7 @@ func (d *Decoder) open(data []byte, b Block) error {
 		return malformed("%d bytes of documents are more than the layout allows", b.Size)
 	}
 	d.block, d.work, d.bytes, d.err, d.nesting = b, maxWork(b.Size), maxBytes(b.Size), nil, 0
-	d.heap, d.groups, d.columns, d.current = d.heap[:0], d.groups[:0], d.columns[:0], &storedColumn{}
+	d.heap, d.groups, d.columns, d.current = d.heap[:0], emptied(d.groups), emptied(d.columns), &storedColumn{}
 	d.kept.reset()
 	d.arena.reset()
 	d.idArena.reset()
@@ -152,7 +152,7 @@ func (d *Decoder) open(data []byte, b Block) error {
 }
 
 func (d *Decoder) readTree(c *pack.Cursor) {
-	d.nodes = append(d.nodes[:0], treeNode{parent: -1, needed: true})
+	d.nodes = append(emptied(d.nodes), treeNode{parent: -1, needed: true})
 	if d.block.Fields != nil {
 		d.nodes[0].below = reshape.Select(d.block.Fields)
 	}

@@ -50,7 +50,7 @@ func NewEncoder(method pack.Method, level pack.Level) *Encoder {
 
 func (e *Encoder) reset() {
 	e.work, e.bytes, e.streams = 0, 0, e.streams[:0]
-	e.groups = append(e.groups[:0], group{kind: textStream}, group{kind: noiseStream})
+	e.groups = append(emptied(e.groups), group{kind: textStream}, group{kind: noiseStream})
 	clear(e.sketch)
 	e.columnIDs.reset()
 }

@@ -101,7 +101,7 @@ func (s *shredder) expected(c *column) int { return min(len(c.values)*s.scale*17
 // run shreds one document in every skip+1, afresh.
 func (s *shredder) run(skip int) {
 	s.root.reset()
-	s.nodes, s.columns = append(s.nodes[:0], s.root), s.columns[:0]
+	s.nodes, s.columns = append(emptied(s.nodes), s.root), emptied(s.columns)
 	s.column(s.root, codec.TypeDocument, false)
 	for at, i := 0, 0; at < len(s.docs); {
 		size := int(binary.LittleEndian.Uint32(s.docs[at:]))

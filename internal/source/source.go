@@ -286,17 +286,17 @@ func (o *Opened) openBare() (err error) {
 }
 
 func (o *Opened) openBLite() (*blite.Database, error) {
-	path := ""
-	if o.Reopens {
-		path = mongodump.TrimCompression(o.request.Path)
+	if o.in.HasPrefix(blite.EncryptedMagic) {
+		return nil, blite.Encrypted(o.Name)
 	}
-	if !o.in.HasPrefix(blite.EncryptedMagic) {
-		if err := o.in.Spool(); err != nil {
-			return nil, err
-		}
+	if !o.Reopens {
+		return nil, stream.Usagef("a BLite database cannot come through a pipe, as its documents may be in the log beside it: name its file")
+	}
+	if err := o.in.Spool(); err != nil {
+		return nil, err
 	}
 	o.Size = 0 // pages are read in any order, some never and some twice
-	return blite.Open(o.in, path)
+	return blite.Open(o.in, mongodump.TrimCompression(o.request.Path))
 }
 
 func (o *Opened) openFolder() error {

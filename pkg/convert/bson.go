@@ -4,6 +4,7 @@ import (
 	"io"
 
 	"github.com/cbson/cbson/pkg/codec"
+	"github.com/cbson/cbson/pkg/extjson"
 )
 
 // WriteTo returns a job's sink that writes to w.
@@ -28,6 +29,16 @@ func ToBSON(w io.Writer, in *Input) error {
 // the options' Report. What is legal but suspect is a warning. The error is nil
 // if the input could be read, however many problems it has: the summary counts them.
 func Validate(in *Input) error {
+	for _, p := range in.parts {
+		for _, c := range p.selected {
+			if c == nil || len(c.Metadata) == 0 {
+				continue
+			}
+			if _, err := new(extjson.Parser).Append(nil, c.Metadata); err != nil {
+				in.report(&Problem{Warning: true, File: p.Name, Namespace: c.Namespace(), Offset: -1, Message: "mongorestore will not read the metadata: " + err.Error()})
+			}
+		}
+	}
 	return in.Run(Job{Thorough: true, Worker: func() func([]byte, *Document) ([]byte, error) {
 		var current *Document
 		var suspect bool

@@ -95,6 +95,7 @@ type Input struct {
 	parts   []*part
 	catalog Catalog
 	summary Summary
+	warned  map[warning]bool
 	read    bool
 }
 
@@ -115,7 +116,7 @@ func Open(options Options, paths ...string) (*Input, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	in := &Input{options: options, catalog: Catalog{Deprecated: slices.Clone(options.Deprecated)}}
+	in := &Input{options: options, warned: map[warning]bool{}, catalog: Catalog{Deprecated: slices.Clone(options.Deprecated)}}
 	for i, name := range paths {
 		p := &part{request: options.request(name)}
 		var err error

@@ -50,16 +50,13 @@ type run struct {
 	tolerant bool
 	pool     *ordered.Pool[batch]
 
-	// The producer's:
+	// These belong to the goroutine that reads.
 	part       *part
 	open       *batch
 	selected   map[*Collection]*Collection
 	counts     map[*Collection]int64
 	parts      map[*Collection]int // that have yet to end a selected collection
 	skip, left int64
-
-	// The sink's:
-	warned map[warning]bool
 }
 
 type warning struct {
@@ -80,7 +77,7 @@ func (in *Input) Run(job Job) error {
 	o := &in.options
 	r := &run{
 		in: in, job: &job, tolerant: job.Thorough || o.Salvage, skip: o.Skip, left: cmp.Or(o.Limit, math.MaxInt64),
-		counts: map[*Collection]int64{}, parts: map[*Collection]int{}, warned: map[warning]bool{},
+		counts: map[*Collection]int64{}, parts: map[*Collection]int{},
 	}
 	for _, p := range in.parts {
 		if o.Shards > 0 && (p.Format != source.CBSON || len(in.parts) > 1) {
@@ -227,22 +224,22 @@ func (r *run) deliver(b *batch) error {
 		}
 	}
 	for _, p := range b.problems {
-		r.report(p)
+		r.in.report(p)
 	}
 	return b.err
 }
 
-func (r *run) report(p *Problem) {
-	o, s := &r.in.options, &r.in.summary
+func (in *Input) report(p *Problem) {
+	o, s := &in.options, &in.summary
 	if p.Hint == stream.SalvageHint && o.Salvage {
 		p.Hint = ""
 	}
 	if key := (warning{p.Kind, p.File}); !p.Warning {
 		s.Errors++
-	} else if isOnce(p) && r.warned[key] {
+	} else if isOnce(p) && in.warned[key] {
 		return
 	} else {
-		s.Warnings, r.warned[key] = s.Warnings+1, true
+		s.Warnings, in.warned[key] = s.Warnings+1, true
 	}
 	if o.Report != nil {
 		o.Report(p)

@@ -126,8 +126,8 @@ func (s *Splitter) Next(b *Batch) error {
 }
 
 // fill drops the text before pos and reads more. The buffer grows fourfold when
-// one document fills it, stopping just past the size limit so that an endless
-// string is refused there.
+// one document fills it, and then to just past one, two and four times the size
+// limit, where an endless document is refused.
 func (s *Splitter) fill() error {
 	if s.err != nil {
 		return s.err
@@ -141,11 +141,17 @@ func (s *Splitter) fill() error {
 			s.text, s.pos = rest, 0
 			return err.place(s.start)
 		}
-		if size = min(4*len(rest), maxTextRatio*limit); len(rest) <= limit && size > limit/2 {
-			size = limit + batchText
+		if size = 4 * len(rest); size > limit/2 {
+			size = min(max(len(rest)/limit*2, 1), maxTextRatio)*limit + batchText
 		}
 	}
-	if size > cap(s.text) {
+	// Room that is not touched costs nothing, and spares copies of the largest sizes.
+	if size > 8*batchText && cap(s.parsed) < limit {
+		s.parsed, s.parser.arena = make([]byte, 0, limit+batchText), make([]byte, 0, limit+batchText)
+	}
+	if size > cap(s.text) && size > max(limit/2, batchText) {
+		s.text = make([]byte, 0, maxTextRatio*limit+batchText)
+	} else if size > cap(s.text) {
 		s.text = make([]byte, 0, size)
 	}
 	s.text, s.pos = append(s.text[:0], rest...), 0
