@@ -16,11 +16,12 @@ func main() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(10)
 	}
-	exitOnSignal()
-	os.Exit(newApp(os.Stdin, os.Stdout, os.Stderr).run(os.Args))
+	a := newApp(os.Stdin, os.Stdout, os.Stderr)
+	exitOnSignal(a)
+	os.Exit(a.run(os.Args))
 }
 
-func exitOnSignal() {
+func exitOnSignal(a *app) {
 	signals := make(chan os.Signal, 1)
 	for _, s := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
 		if !signal.Ignored(s) { // as under nohup
@@ -30,6 +31,9 @@ func exitOnSignal() {
 	go func() {
 		number, _ := (<-signals).(syscall.Signal)
 		atomicfile.Abandon()
+		if a.mu.TryLock() { // its holder may be stuck writing
+			a.progress.clear()
+		}
 		os.Exit(128 + int(number))
 	}()
 }

@@ -45,13 +45,14 @@ type path struct {
 
 // fields counts what is in one collection's documents.
 type fields struct {
-	root                path
-	paths               int
-	budget              *int // of paths, shared by all collections
-	documents, elements int64
-	spending            Spending
-	histogram           histogram
-	stored              storedColumns
+	root      path
+	paths     int
+	budget    *int // of paths, shared by all collections
+	documents int64
+	keyBytes  int64 // as C-BSON
+	spending  Spending
+	histogram histogram
+	stored    storedColumns
 }
 
 func (f *fields) add(doc []byte) {
@@ -76,7 +77,10 @@ func (f *fields) walk(parent *path, it codec.Iterator, array bool) {
 			size -= int64(len(it.Document()))
 			f.spending.Structure, p.valueBytes = f.spending.Structure+5, p.valueBytes+5
 		}
-		f.elements, f.spending = f.elements+1, Spending{f.spending.Names + int64(len(it.Name)+1), f.spending.Structure + 1, f.spending.Values + size}
+		if f.keyBytes += 2; len(it.Name) > codec.MaxNameSize { // no dictionary takes it
+			f.keyBytes += int64(len(it.Name) + 1)
+		}
+		f.spending = Spending{f.spending.Names + int64(len(it.Name)+1), f.spending.Structure + 1, f.spending.Values + size}
 		p.count, p.nameBytes, p.valueBytes = p.count+1, p.nameBytes+int64(len(it.Name)+1), p.valueBytes+size
 		if p.types[it.Type]++; p.lastDocument != f.documents {
 			p.documents, p.lastDocument = p.documents+1, f.documents

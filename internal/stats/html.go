@@ -16,6 +16,7 @@ var page string
 func (r *Report) HTML(w io.Writer, top int) error {
 	t, err := template.New("").Funcs(template.FuncMap{
 		"clean": human.Clean, "size": human.Size, "percent": human.Percent,
+		"short":  func(s string) string { return human.Shorten(human.Clean(s), 120) },
 		"count":  func(n int64) string { return human.Count(n) },
 		"plural": func(n int64, noun string) string { return human.Plural(n, noun) },
 		"width":  func(fraction float64) string { return fmt.Sprintf("%.1f%%", 100*fraction) },

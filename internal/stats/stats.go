@@ -226,7 +226,7 @@ func (c *gatherer) result(top int) *Collection {
 	return &Collection{Namespace: c.Namespace(), Fields: c.list(top, scale), Totals: Totals{
 		Documents: c.documents, Estimated: c.measured < c.seen, DocumentSize: c.histogram.distribution(), Bytes: c.spending,
 		Sizes: Sizes{
-			BSON: c.seen, CBSON: c.seen - c.spending.Names + 2*c.elements,
+			BSON: c.seen, CBSON: c.seen - c.spending.Names + c.keyBytes,
 			Gzip: scaled(c.sizes.Gzip), Zstd: scaled(c.sizes.Zstd), Rows: scaled(c.sizes.Rows), Columns: scaled(c.sizes.Columns),
 		},
 	}}
