@@ -18,6 +18,8 @@ linters:
   settings:
     errorlint:
       comparison: false # io.EOF and our own sentinels are compared as they are returned
+    staticcheck:
+      checks: [all, -QF1003] # two branches read no better as a switch
     revive:
       rules:
         - name: exported

@@ -40,7 +40,7 @@ func appendKey(dst []byte, id *codec.Element) ([]byte, idKind) {
 	case codec.TypeInt64:
 		return binary.BigEndian.AppendUint64(dst, uint64(id.Int64())^1<<63), int64ID
 	case codec.TypeString:
-		if guid, ok := parseGuid(id.Text()); ok {
+		if guid, ok := parseGUID(id.Text()); ok {
 			return append(dst, guid[:]...), guidID
 		}
 		return append(dst, id.Text()...), stringID
@@ -48,8 +48,8 @@ func appendKey(dst []byte, id *codec.Element) ([]byte, idKind) {
 	return dst, noID
 }
 
-// parseGuid reads what .NET takes for a Guid, and returns it in .NET's byte order.
-func parseGuid(s []byte) (guid [16]byte, ok bool) {
+// parseGUID reads what .NET takes for a Guid, and returns it in .NET's byte order.
+func parseGUID(s []byte) (guid [16]byte, ok bool) {
 	if s = bytes.TrimSpace(s); len(s) == 38 && (s[0] == '{' && s[37] == '}' || s[0] == '(' && s[37] == ')') {
 		s = s[1:37]
 	}

@@ -89,13 +89,14 @@ func (f *Framer) Send(c *stream.Collection, seen func([]byte)) error {
 // as they come, and then completes the last document.
 func (f *Framer) fill(chunk *stream.Chunk) {
 	limit := MaxSize(&f.Options.Format)
-	data := slices.Grow(chunk.Data, stream.ChunkSize+stream.ChunkSize/8)
+	chunk.Data = slices.Grow(chunk.Data, stream.ChunkSize+stream.ChunkSize/8)
+	data := chunk.Data
 	if len(f.In.Peek(0)) > 0 {
 		// What has been read ahead may hold many short runs, and is not copied for each.
 		head := f.In.Peek(4)
 		end := whole(head[:min(len(head), stream.ChunkSize)], limit, &chunk.Count)
 		if end > 0 || len(head) < 4 || stream.Size(head) < minSize {
-			chunk.Data = append(data, head[:end]...)
+			chunk.Data = append(chunk.Data, head[:end]...)
 			f.In.Skip(end)
 			return
 		}

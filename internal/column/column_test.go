@@ -32,13 +32,12 @@ func encode(t testkit.Fataler, e *Encoder, docs []byte) ([]byte, Block) {
 	return data, b
 }
 
-func roundTrip(t testkit.Fataler, e *Encoder, docs []byte) (size int) {
+func roundTrip(t testkit.Fataler, e *Encoder, docs []byte) {
 	t.Helper()
 	data, b := encode(t, e, docs)
 	if back, err := new(Decoder).Append(nil, data, b); err != nil || !bytes.Equal(back, docs) {
 		t.Fatalf("%d bytes come back as %d: %v", len(docs), len(back), err)
 	}
-	return len(data)
 }
 
 func TestGeneratedDocuments(t *testing.T) {
@@ -75,7 +74,7 @@ func TestIrregularDataStaysBounded(t *testing.T) {
 		"odd":          bytes.Repeat(testkit.Odd(), 50),
 		"maps of maps": generate(20_000, func(i int, r *rand.Rand) string { return fmt.Sprintf(`{m: {u%d: {d%d: {n: %d}}}}`, i, r.Int(), i) }),
 		"deep":         generate(1500, func(_ int, r *rand.Rand) string { return branch(r, 90) }),
-		"mixed": generate(5000, func(i int, r *rand.Rand) string {
+		"mixed": generate(5000, func(_ int, r *rand.Rand) string {
 			return "{v: " + []string{"1", "2.5", "null", `"s"`, "[1, 2.5]", "{v: -3}", "Long(7)"}[r.IntN(7)] + "}"
 		}),
 		"long array": testkit.BSON("{a: [" + strings.Repeat("true, null, 3,", 100_000) + "]}"),

@@ -102,7 +102,7 @@ func split(file []byte) (frames []rawFrame) {
 func join(frames []rawFrame) []byte {
 	var file bytes.Buffer
 	w := fileWriter{w: &file}
-	w.write(appendFileHeader(nil, Version))
+	w.write(fileHeader(Version))
 	for _, f := range frames {
 		w.add(f)
 	}
@@ -204,7 +204,7 @@ func TestWhatIsNewerIsRefusedByName(t *testing.T) {
 		"unknown (X) frame":     with(func(f []rawFrame) []rawFrame { return slices.Insert(f, 1, rawFrame{'X', nil}) }),
 		"layout 7 is unknown":   with(func(f []rawFrame) []rawFrame { f[2].payload[header-3] = 7; return f }),
 		"method 9 is unknown":   with(func(f []rawFrame) []rawFrame { f[2].payload[header-1] = 9; return f }),
-		"format version 2":      append(appendFileHeader(nil, 2), join(frames)[fileHeaderSize:]...),
+		"format version 2":      append(fileHeader(2), join(frames)[fileHeaderSize:]...),
 		`the feature "sealing"`: with(func(f []rawFrame) []rawFrame { f[0].payload = []byte("\x00\x09\x01\x07sealing"); return f }),
 		"declares 1099511627776 bytes": with(func(f []rawFrame) []rawFrame {
 			b.bsonSize = 1 << 40
@@ -265,7 +265,7 @@ func (s *sparse) ReadAt(b []byte, offset int64) (int, error) {
 func TestIndexPastFourGiB(t *testing.T) {
 	file := &sparse{pieces: map[int64][]byte{}}
 	w := fileWriter{w: file}
-	w.write(appendFileHeader(nil, Version))
+	w.write(fileHeader(Version))
 	padding := frame{kind: 'p', length: 64 << 20, crc: checksum(make([]byte, 64<<20))}
 	for i, f := range split(write(t, Options{Method: pack.Zstd}, runs...)) {
 		for w.add(f); i == 2 && w.offset < 5<<30; w.offset, file.size = padding.end(), padding.end() {

@@ -50,9 +50,9 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 func checksum(b []byte) uint32 { return crc32.Checksum(b, castagnoli) }
 
-func appendFileHeader(dst []byte, version uint16) []byte {
-	dst = binary.LittleEndian.AppendUint16(append(dst, Magic...), version)
-	return binary.LittleEndian.AppendUint32(dst, checksum(dst[len(dst)-len(Magic)-2:]))
+func fileHeader(version uint16) []byte {
+	header := binary.LittleEndian.AppendUint16([]byte(Magic), version)
+	return binary.LittleEndian.AppendUint32(header, checksum(header))
 }
 
 // checkFileHeader returns what is wrong with a file's first bytes, and whether that is damage.
@@ -64,7 +64,7 @@ func checkFileHeader(b []byte) (p *stream.Problem, damage bool) {
 	switch {
 	case string(b[:len(Magic)]) != Magic:
 		return stream.Problemf(0, "expected the magic number of a .cbson file (% x), found % x", Magic, b[:len(Magic)]), true
-	case string(b[:fileHeaderSize]) != string(appendFileHeader(nil, version)):
+	case string(b[:fileHeaderSize]) != string(fileHeader(version)):
 		return stream.Problemf(int64(len(Magic)), "the file header does not match its checksum"), true
 	case version == 0 || version > Version:
 		p := stream.Problemf(int64(len(Magic)), "the file has format version %d, and this release reads up to version %d", version, Version)

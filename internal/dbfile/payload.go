@@ -205,7 +205,7 @@ type block struct {
 }
 
 func (b *block) appendHeader(dst []byte) []byte {
-	return append(pack.AppendInts(b.extent.append(dst), b.first), byte(flag(b.last, 1)), byte(b.layout), byte(b.idWidth), byte(b.method))
+	return append(pack.AppendInts(b.append(dst), b.first), byte(flag(b.last, 1)), byte(b.layout), byte(b.idWidth), byte(b.method))
 }
 
 func parseBlock(payload []byte, limit int) (block, error) {

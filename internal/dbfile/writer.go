@@ -214,7 +214,7 @@ func (f *fileWriter) start(cat *stream.Catalog, fields []codec.Field, limit int)
 		f.err = stream.WithHint(stream.Problemf(-1, "the %d collections and their metadata are more than a file may hold", len(cat.Collections)), stream.SizeHint)
 	}
 	f.index.catalog = f.packed(raw)
-	f.write(appendFileHeader(nil, Version))
+	f.write(fileHeader(Version))
 	f.frame(kindCatalog, f.index.catalog)
 	if f.fields = fields; len(fields) > 0 {
 		f.version = max(f.version, 1)

@@ -74,8 +74,8 @@ var rate = func() (table [16]int32) {
 func (c *Coder) Compress(dst, src []byte) []byte {
 	c.out, c.decoding, c.overrun = dst, false, 0
 	c.run(src)
-	dst, c.out = append(c.out, byte(c.low>>24)+1), nil
-	return dst
+	dst, c.out = c.out, nil
+	return append(dst, byte(c.low>>24)+1)
 }
 
 var errShort = errors.New("the mixed data ends early")
@@ -152,11 +152,12 @@ func (c *Coder) find(context uint64, tableBits int) *bucket {
 	hash := (context ^ context>>29) * multiplier
 	slot, check := hash>>(64-tableBits), uint16(hash>>24)|1
 	a, b := &c.buckets[slot], &c.buckets[slot^1]
-	if a[0] == check {
+	switch {
+	case a[0] == check:
 		return a
-	} else if b[0] == check {
+	case b[0] == check:
 		return b
-	} else if b[1]&15 < a[1]&15 {
+	case b[1]&15 < a[1]&15:
 		a = b
 	}
 	*a = freshBucket

@@ -115,15 +115,14 @@ func (f *Folder) findRoot(name string, files []input.File) (string, error) {
 		}
 	}
 	if len(others) > 0 {
-		f.warn(name, "files that are no part of a dump are not read: %d, such as %s", len(others), others[0]).Kind = stream.ErrNotice
+		f.warn(name, "files that are no part of a dump are not read: %d, such as %s", len(others), others[0])
+		f.warnings[0].Kind = stream.ErrNotice
 	}
 	return root, nil
 }
 
-func (f *Folder) warn(file, format string, args ...any) *stream.Problem {
-	p := stream.Origin{File: file}.Locate(stream.Warningf(format, args...))
-	f.warnings = append(f.warnings, p)
-	return p
+func (f *Folder) warn(file, format string, args ...any) {
+	f.warnings = append(f.warnings, stream.Origin{File: file}.Locate(stream.Warningf(format, args...)))
 }
 
 func (f *Folder) pairUp(name, root, rootName string, files []input.File) ([]*pair, error) {

@@ -91,11 +91,12 @@ func (u *Unpacker) Append(dst, src []byte, m Method, size int) ([]byte, error) {
 	// zstd copies faster when it may write a little past the end.
 	const slack = 64
 	dst = slices.Grow(dst, size+slack)
-	room, out := dst[len(dst):len(dst):len(dst)+size+slack], src
+	room := dst[len(dst) : len(dst) : len(dst)+size+slack]
+	var out []byte
 	var err error
 	switch m {
 	case None:
-		out = append(room, src[:min(len(src), size+1)]...)
+		out = src
 	case Zstd:
 		if u.zstd == nil {
 			if u.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true)); err != nil {

@@ -74,19 +74,18 @@ func (p *Plan) Apply(w io.Writer, in *convert.Input, o convert.WriterOptions) er
 	job := convert.Job{Sink: writer.Write}
 	if p.change.To != nil {
 		to := []byte(*p.change.To)
-		rename := func(name []byte) ([]byte, bool) {
-			if string(name) == p.change.Name {
-				return to, true
-			}
-			return name, true
-		}
 		job.Worker = func() func([]byte, *convert.Document) ([]byte, error) {
 			return func(out []byte, d *convert.Document) ([]byte, error) {
 				doc, err := d.BSON()
 				if err != nil {
 					return out, err
 				}
-				return reshape.Rename(out, doc, rename), nil
+				return reshape.Rename(out, doc, func(name []byte) ([]byte, bool) {
+					if string(name) == p.change.Name {
+						name = to
+					}
+					return name, true
+				}), nil
 			}
 		}
 	}

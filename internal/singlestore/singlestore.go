@@ -107,7 +107,7 @@ func hexLines(in *input.Stream, limit int, skipFirst bool) func([]byte) ([]byte,
 			}
 			return value, err
 		}
-		if lines.Err() == bufio.ErrTooLong { //nolint:errorlint // never wrapped
+		if lines.Err() == bufio.ErrTooLong {
 			return dst, stream.WithHint(stream.Problemf(-1, "line %d holds a value of over %d bytes", number+1, limit), stream.SizeHint)
 		}
 		return dst, cmp.Or(lines.Err(), io.EOF)

@@ -102,7 +102,6 @@ func Open(r Request) (*Opened, error) {
 func Container(r Request, emit func(hexdump.Span) error) error {
 	r.Options.Salvage = true // damage is shown, not refused
 	o, err := identify(&r)
-	defer o.Close()
 	switch {
 	case err != nil:
 	case o.Format == CBSON:
@@ -115,8 +114,9 @@ func Container(r Request, emit func(hexdump.Span) error) error {
 			err = db.Container(emit)
 		}
 	default:
-		return stream.Usagef("--container is for a .cbson file, an archive or a BLite database, and the format of %s is %s", o.Name, o.Format)
+		err = stream.Usagef("--container is for a .cbson file, an archive or a BLite database, and the format of %s is %s", o.Name, o.Format)
 	}
+	o.Close()
 	return stream.InFile(err, o.Name)
 }
 

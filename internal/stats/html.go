@@ -17,8 +17,8 @@ func (r *Report) HTML(w io.Writer, top int) error {
 	t, err := template.New("").Funcs(template.FuncMap{
 		"clean": human.Clean, "size": human.Size, "percent": human.Percent,
 		"short":  func(s string) string { return human.Shorten(human.Clean(s), 120) },
-		"count":  func(n int64) string { return human.Count(n) },
-		"plural": func(n int64, noun string) string { return human.Plural(n, noun) },
+		"count":  human.Count[int64],
+		"plural": human.Plural[int64],
 		"width":  func(fraction float64) string { return fmt.Sprintf("%.1f%%", 100*fraction) },
 		"top":    func(fields []Field) []Field { return fields[:min(top, len(fields))] },
 		"more":   func(fields []Field) int64 { return int64(max(len(fields)-top, 0)) },

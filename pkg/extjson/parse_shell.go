@@ -96,7 +96,8 @@ func (p *Parser) call(c constructor, name []byte, start, open int) (codec.Type, 
 		return 0, failed
 	}
 	args := p.rewrite(at)
-	t, ok := c.makes, false
+	t := c.makes
+	var ok bool
 	switch first := &args.list[0]; t {
 	case codec.TypeMinKey, codec.TypeMaxKey:
 		ok = args.count == 0
@@ -208,7 +209,7 @@ func (p *Parser) regexLiteral(open int) int {
 		if c := p.peek(i); c == 0 || c == '\n' || c == '\r' {
 			return p.fail(i, "/ to end the regular expression")
 		}
-		if _, i = p.char(i); i == failed {
+		if i = p.char(i); i == failed {
 			return failed
 		}
 		if p.out = append(p.out, p.text[start:i]...); len(p.out) > p.limit {

@@ -52,7 +52,7 @@ func (p *Parser) anyString(open int) ([]byte, int) {
 			}
 			copied = i
 		case c >= utf8.RuneSelf:
-			if _, i = p.char(i); i == failed {
+			if i = p.char(i); i == failed {
 				return nil, failed
 			}
 		case c == '"' || c == '\t' && !p.Strict:
@@ -65,18 +65,18 @@ func (p *Parser) anyString(open int) ([]byte, int) {
 	}
 }
 
-// char reads one character of UTF-8.
-func (p *Parser) char(i int) (rune, int) {
+// char steps over one character of UTF-8.
+func (p *Parser) char(i int) int {
 	r, size := utf8.DecodeRune(p.text[i:])
 	switch {
 	case r != utf8.RuneError || size > 1:
-		return r, i + size
+		return i + size
 	case !utf8.FullRune(p.text[i:]):
-		return 0, p.fail(len(p.text), "the rest of a UTF-8 character")
+		return p.fail(len(p.text), "the rest of a UTF-8 character")
 	}
 	p.reject(i, "UTF-8", fmt.Sprintf("the byte %02x", p.text[i]))
 	p.err.Kind = codec.ErrInvalidUTF8
-	return 0, failed
+	return failed
 }
 
 var unescaped = [256]byte{'"': '"', '\\': '\\', '/': '/', 'b': '\b', 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t'}

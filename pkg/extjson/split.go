@@ -111,12 +111,12 @@ func (s *Splitter) Next(b *Batch) error {
 			}
 		}
 		if len(b.spans) > 0 { // any error comes again in the next call
-			rest := s.text[s.pos:]
-			b.text, s.text, b.start = s.text[:s.pos], append(b.text[:0], rest...), s.start
+			b.text, s.text, b.start = s.text, b.text, s.start
+			b.text, s.text = b.text[:s.pos], append(s.text[:0], b.text[s.pos:]...)
 			s.start, s.pos = s.start.after(b.text), 0
 			return nil
 		}
-		if err != errNeedText { //nolint:errorlint // never wrapped
+		if err != errNeedText {
 			return err
 		}
 		if err := s.fill(); err != nil {
@@ -248,11 +248,12 @@ func (s *Splitter) documentEnd() (int, error) {
 // endsLine reports whether only white space, and perhaps a comma, is left on the line.
 func endsLine(rest []byte, comma bool) bool {
 	for _, c := range rest {
-		if c == '\n' {
-			break
-		} else if c == ',' && comma {
+		switch {
+		case c == '\n':
+			return true
+		case c == ',' && comma:
 			comma = false
-		} else if !isSpace(c) {
+		case !isSpace(c):
 			return false
 		}
 	}
