@@ -128,7 +128,8 @@ func (o *writeOptions) writeRaw(a *app, options convert.Options, args []string) 
 	schemaFile := outputFlags{path: o.input.schemaFile, force: true}
 	err := o.input.loadSchema()
 	s := o.input.schema
-	isNew := errors.Is(err, fs.ErrNotExist) && !o.Frozen
+	info := statOf(nil, schemaFile.path)
+	isNew := (errors.Is(err, fs.ErrNotExist) || info != nil && info.Size() == 0) && !o.Frozen
 	if isNew {
 		if s = (&schema.Schema{Dictionary: &codec.Dictionary{}}); filepath.Ext(schemaFile.path) == ".json" {
 			s.Form = schema.JSON

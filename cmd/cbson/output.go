@@ -169,7 +169,7 @@ func (a *app) summarize(in *convert.Input, f *inputFlags, size int64) {
 	}
 	line := fmt.Sprintf("%s, %s: %s → %s", human.Plural(len(in.Catalog().Collections), "collection"),
 		human.Plural(s.Documents, "document"), human.Size(before), human.Size(size))
-	if before > 0 {
+	if before > 0 && size <= 2*before {
 		line += " (" + human.Percent(size, before) + ")"
 	}
 	if near := s.BSONSize / 20; max(before-s.BSONSize, s.BSONSize-before) > near && max(size-s.BSONSize, s.BSONSize-size) > near {

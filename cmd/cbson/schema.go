@@ -144,7 +144,7 @@ func (o *changeOptions) run(a *app, change schema.Change, args []string) error {
 
 	rewind()
 	quietly := options
-	quietly.Report = nil
+	quietly.Report, quietly.Progress = nil, nil
 	first, err := o.input.openWith(a, quietly, paths)
 	if err != nil {
 		return err
@@ -160,7 +160,6 @@ func (o *changeOptions) run(a *app, change schema.Change, args []string) error {
 		if err != nil {
 			return err
 		}
-		o.input.bytesRead.Store(0)
 		o.MaxDepth, o.MaxSize, o.Jobs = options.MaxDepth, options.MaxSize, options.Jobs
 		return plan.Apply(out, in, o.WriterOptions)
 	})

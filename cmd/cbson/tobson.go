@@ -55,6 +55,6 @@ func (o *toBSONOptions) run(a *app, args []string) error {
 			t, value, err := d.Value()
 			return singlestore.AppendLine(dst, t, value), err
 		}
-		return in.Run(convert.Job{Sink: convert.WriteTo(out), Worker: func() func([]byte, *convert.Document) ([]byte, error) { return line }})
+		return in.Run(convert.Job{Sink: convert.SinkTo(out), Worker: func() func([]byte, *convert.Document) ([]byte, error) { return line }})
 	})
 }

@@ -196,7 +196,7 @@ func (e *Exporter) identify(t *target, doc []byte) (_ *codec.Element, keyed bool
 		f.convert("_id is an int32 among int64s", "an int64")
 		asInt64(int64(id.Int32()))
 	case isUUID(&id):
-		f.convert("UUID", "its string")
+		f.convert("UUID", "a string")
 		e.id = appendUUID(e.id[:0], id.Value[5:])
 		id.Type, id.Value = codec.TypeString, e.id
 	}

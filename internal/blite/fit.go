@@ -157,7 +157,7 @@ func (f *fitter) value(dst []byte, e *codec.Element, inArray bool) ([]byte, code
 	case codec.TypeBinary:
 		subtype, data := e.Binary()
 		if isUUID(e) {
-			f.convert("UUID", "its string")
+			f.convert("UUID", "a string")
 			return appendUUID(dst, data), codec.TypeString
 		} else if subtype != 0 {
 			f.convert(fmt.Sprint("binary subtype ", subtype), "plain binary")
@@ -236,7 +236,7 @@ func (f *fitter) decimal(dst []byte, d codec.Decimal128) ([]byte, codec.Type) {
 		high, low, exponent = high/10, quotient, exponent+1
 	}
 	if !finite || high >= highLimit || exponent < -maxScale || exponent > 0 {
-		f.convert("decimal out of range", "its string")
+		f.convert("decimal out of range", "a string")
 		return codec.AppendString(dst, d.String()), codec.TypeString
 	}
 	if exponent != written {

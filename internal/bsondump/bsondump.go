@@ -20,7 +20,7 @@ type Options struct {
 
 // Print writes the documents.
 func Print(w io.Writer, in *convert.Input, o Options) error {
-	return in.Run(convert.Job{Thorough: !o.Check, Sink: convert.WriteTo(w), Worker: func() func([]byte, *convert.Document) ([]byte, error) {
+	return in.Run(convert.Job{Thorough: !o.Check, Sink: convert.SinkTo(w), Worker: func() func([]byte, *convert.Document) ([]byte, error) {
 		printer := extjson.Printer{Canonical: true, ReplaceInvalidUTF8: true}
 		if o.Pretty {
 			printer.Indent = "\t"

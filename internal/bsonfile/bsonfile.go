@@ -43,10 +43,15 @@ func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 func Send(in *input.Stream, c *stream.Collection, sink stream.Sink, o *stream.Options) error {
 	f := Framer{In: in, Sink: sink, Options: o}
 	var err error
-	if o.Salvage {
-		err = f.salvage(c)
-	} else if err = f.Send(c, nil); err == nil && len(in.Peek(1)) > 0 {
+	switch {
+	case isWiredTiger(in.Head()) && !in.IsBSON(&o.Format): // its magic number is a fit size
 		err = f.Fail(c)
+	case o.Salvage:
+		err = f.salvage(c)
+	default:
+		if err = f.Send(c, nil); err == nil && len(in.Peek(1)) > 0 {
+			err = f.Fail(c)
+		}
 	}
 	if err = cmp.Or(err, in.Err()); err != nil {
 		return err

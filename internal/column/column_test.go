@@ -159,3 +159,24 @@ func FuzzDecoder(f *testing.F) {
 		}
 	})
 }
+
+// FuzzRoundTrip varies documents by the fuzzer's bytes, so that their columns are long enough for every encoding.
+func FuzzRoundTrip(f *testing.F) {
+	for doc := range stream.Split(slices.Concat(testkit.BSON(testkit.AllTypes), testkit.Odd(), testkit.Orders(1, 2))) {
+		f.Add(doc, []byte("\x1c\x31\x2f\x07\x30\xff\x44\x00"))
+	}
+	e, valid := NewEncoder(pack.Zstd, pack.Default), codec.Format{AllowInvalidUTF8: true}
+	f.Fuzz(func(t *testing.T, doc, changes []byte) {
+		if valid.Validate(doc) != nil {
+			return
+		}
+		docs := slices.Clone(doc)
+		for i := 0; i < 100 && len(changes) > 1; i++ {
+			next := slices.Clone(docs[len(docs)-len(doc):])
+			if next[int(changes[i%len(changes)])%len(next)] += changes[(i+1)%len(changes)]; valid.Validate(next) == nil {
+				docs = append(docs, next...)
+			}
+		}
+		roundTrip(t, e, docs)
+	})
+}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cbson/cbson/internal/mixing"
 	"github.com/cbson/cbson/internal/pack"
+	"github.com/cbson/cbson/pkg/codec"
 )
 
 // Encoder turns blocks of BSON into columns. It is not safe for concurrent use.
@@ -166,7 +167,9 @@ func (e *Encoder) describe() {
 // Info tells how the columns of the last block were stored.
 func (e *Encoder) Info() []Info {
 	for _, n := range e.nodes[1:] {
-		n.path = append(slices.Clip(n.parent.path), step(n.role, n.key[:max(len(n.key)-1, 0)]))
+		if n.path = n.parent.path; len(n.path) < codec.DefaultMaxDepth { // deeper ones count as their parents
+			n.path = append(slices.Clip(n.path), step(n.role, n.key[:max(len(n.key)-1, 0)]))
+		}
 	}
 	infos := make([]Info, len(e.columns))
 	for i, c := range e.columns {

@@ -104,13 +104,13 @@ func join(frames []rawFrame) []byte {
 	w := fileWriter{w: &file}
 	w.write(fileHeader(Version))
 	for _, f := range frames {
-		w.add(f)
+		add(&w, f)
 	}
 	_ = w.finish()
 	return file.Bytes()
 }
 
-func (w *fileWriter) add(f rawFrame) {
+func add(w *fileWriter, f rawFrame) {
 	switch f.kind {
 	case kindIndex, kindEnd:
 		return
@@ -268,7 +268,7 @@ func TestIndexPastFourGiB(t *testing.T) {
 	w.write(fileHeader(Version))
 	padding := frame{kind: 'p', length: 64 << 20, crc: checksum(make([]byte, 64<<20))}
 	for i, f := range split(write(t, Options{Method: pack.Zstd}, runs...)) {
-		for w.add(f); i == 2 && w.offset < 5<<30; w.offset, file.size = padding.end(), padding.end() {
+		for add(&w, f); i == 2 && w.offset < 5<<30; w.offset, file.size = padding.end(), padding.end() {
 			padding.offset = w.offset
 			w.write(padding.append(nil))
 		}

@@ -58,7 +58,7 @@ func Documents(w io.Writer, in *convert.Input, o Options) (shown bool, err error
 	}
 	d := dumper{Options: o, parsed: in.Format() == source.JSON}
 	err = in.Run(convert.Job{
-		Thorough: true, Remains: true, Sink: convert.WriteTo(w),
+		Thorough: true, Remains: true, Sink: convert.SinkTo(w),
 		Worker: func() func([]byte, *convert.Document) ([]byte, error) { return d.document },
 	})
 	if errors.Is(err, errPast) {

@@ -49,7 +49,7 @@ func (s *Schema) WriteRaw(w io.Writer, in *convert.Input, limits codec.Format, f
 		}
 		return out, p
 	}
-	err = in.Run(convert.Job{Sink: convert.WriteTo(w), Worker: func() func([]byte, *convert.Document) ([]byte, error) { return work }})
+	err = in.Run(convert.Job{Sink: convert.SinkTo(w), Worker: func() func([]byte, *convert.Document) ([]byte, error) { return work }})
 	if grown = len(s.Fields()) > known; grown {
 		s.Version++
 	}

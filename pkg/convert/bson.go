@@ -7,8 +7,8 @@ import (
 	"github.com/cbson/cbson/pkg/extjson"
 )
 
-// WriteTo returns a job's sink that writes to w.
-func WriteTo(w io.Writer) func(*Collection, []byte, bool) error {
+// SinkTo returns a job's sink that writes to w.
+func SinkTo(w io.Writer) func(*Collection, []byte, bool) error {
 	return func(_ *Collection, out []byte, _ bool) (err error) {
 		if len(out) > 0 {
 			_, err = w.Write(out)
@@ -22,7 +22,7 @@ func ToBSON(w io.Writer, in *Input) error {
 	if err := in.Only(); err != nil {
 		return err
 	}
-	return in.Run(Job{Sink: WriteTo(w)})
+	return in.Run(Job{Sink: SinkTo(w)})
 }
 
 // Validate checks the documents and their container, and gives every problem to
