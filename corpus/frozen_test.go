@@ -1,0 +1,64 @@
+package corpus_test
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/cbson/cbson/internal/schema"
+	"github.com/cbson/cbson/internal/testkit"
+	"github.com/cbson/cbson/pkg/convert"
+)
+
+// contents returns an input's catalog, and the documents of its collections one after another.
+func contents(t *testing.T, o convert.Options, path string) (*convert.Catalog, []byte) {
+	t.Helper()
+	in, err := convert.Open(o, path)
+	testkit.Check(t, err)
+	defer in.Close()
+	var docs bytes.Buffer
+	testkit.Check(t, in.Run(convert.Job{Sink: convert.SinkTo(&docs)}))
+	return in.Catalog(), docs.Bytes()
+}
+
+func TestFrozenFilesAreUnchanged(t *testing.T) {
+	for line := range strings.Lines(string(testkit.Read(t, "v1/SHA256SUMS"))) {
+		sum, name, _ := strings.Cut(strings.TrimSpace(line), "  ")
+		if fmt.Sprintf("%x", sha256.Sum256(testkit.Read(t, filepath.Join("v1", name)))) != sum {
+			t.Errorf("%s has changed: a released sample is never written again", name)
+		}
+	}
+}
+
+func TestVersion1Opens(t *testing.T) {
+	wantCatalog, wantDocs := contents(t, convert.Options{}, "v1/source")
+	for _, name := range []string{"rows-zstd", "rows-s2", "rows-none", "columns-zstd", "columns-s2", "columns-none", "columns-best"} {
+		if catalog, docs := contents(t, convert.Options{}, "v1/"+name+".cbson"); !reflect.DeepEqual(catalog, wantCatalog) || !bytes.Equal(docs, wantDocs) {
+			t.Errorf("%s does not give its source", name)
+		}
+	}
+
+	catalog, docs := contents(t, convert.Options{WithDeprecated: true}, "v1/evolved.cbson")
+	if !bytes.Equal(docs, testkit.Read(t, "v1/source/lab/types.bson")) || catalog.ArchiveHeader == nil || fmt.Sprint(catalog.Deprecated) != "[note]" {
+		t.Errorf("evolved.cbson has %d bytes and %+v", len(docs), catalog)
+	}
+
+	if _, docs := contents(t, convert.Options{}, "v1/long-best.cbson"); fmt.Sprintf("%x", sha256.Sum256(docs)) != "0d69eab04b2a2b1bffb0ddf5b2c5e06f22d6bc6c70490f963dc35bb2eb121170" {
+		t.Error("long-best.cbson gives other documents")
+	}
+
+	products := testkit.Read(t, "dump/shop/products.bson")
+	s, err := schema.Load("v1/products.schema")
+	testkit.Check(t, err)
+	if _, docs := contents(t, convert.Options{Names: s.Names()}, "v1/products.raw"); !bytes.Equal(docs, products) {
+		t.Error("products.raw gives other documents")
+	}
+	// BLite has them in order of their keys: P0, P1, P10…
+	if _, docs := contents(t, convert.Options{}, "v1/shop.db"); len(docs) != len(products) || !bytes.Equal(docs[:140], products[:140]) {
+		t.Error("shop.db gives other documents")
+	}
+}
