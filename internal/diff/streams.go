@@ -75,14 +75,16 @@ func compareStreams(a, b *convert.Input, pairs []*pair, most int) error {
 	return nil
 }
 
-// peek returns the first document that waits, or nil.
-func (p *pair) peek(waiting *spool.Spool) (_ []byte, err error) {
-	if len(p.head) == 0 && !p.queue.Empty() {
-		p.head, err = waiting.Pop(&p.queue)
-	}
-	if len(p.head) == 0 || err != nil {
-		p.head = nil
-		return nil, err
+// peek returns the first document that waits, or nil. It takes little more from
+// the queue than is about to be compared, as every collection may have a head.
+func (p *pair) peek(waiting *spool.Spool, coming int) (_ []byte, err error) {
+	for len(p.head) < 4 || len(p.head) < stream.Size(p.head) {
+		if p.queue.Empty() {
+			return nil, nil
+		}
+		if p.head, err = waiting.Pop(p.head, &p.queue, max(coming, len(p.head), 256)); err != nil {
+			return nil, err
+		}
 	}
 	return p.head[:stream.Size(p.head)], nil
 }
@@ -92,7 +94,7 @@ func (p *pair) take(side int, docs []byte, readers *[2]reader, waiting *spool.Sp
 		p.counts[side]++
 	}
 	for p.ahead != side && len(docs) > 0 {
-		other, err := p.peek(waiting)
+		other, err := p.peek(waiting, len(docs))
 		if err != nil {
 			return err
 		} else if other == nil {
@@ -109,6 +111,7 @@ func (p *pair) take(side int, docs []byte, readers *[2]reader, waiting *spool.Sp
 			}
 		}
 	}
+	p.head = append([]byte(nil), p.head...) // which lets go of what has been compared
 	// Once the other side has ended, only the first document without a partner is needed.
 	if readers[1-side].done && (len(p.head) > 0 || !p.queue.Empty()) {
 		return nil
@@ -118,7 +121,7 @@ func (p *pair) take(side int, docs []byte, readers *[2]reader, waiting *spool.Sp
 }
 
 func (p *pair) compareCounts(waiting *spool.Spool) error {
-	doc, err := p.peek(waiting)
+	doc, err := p.peek(waiting, 0)
 	if doc == nil {
 		return err
 	}

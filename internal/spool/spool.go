@@ -4,6 +4,7 @@ package spool
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/cbson/cbson/internal/input"
 )
@@ -23,9 +24,9 @@ type Spool struct {
 type Queue struct{ pieces []piece }
 
 type piece struct {
-	data   []byte // nil if it is in the file
-	offset int64
-	size   int
+	data        []byte // nil if it is in the file
+	offset      int64
+	size, taken int
 }
 
 // Empty reports whether nothing is queued.
@@ -37,7 +38,7 @@ func (s *Spool) Push(q *Queue, data []byte) (err error) {
 	case len(data) == 0:
 		return nil
 	case s.inMemory+len(data) <= s.Memory:
-		q.pieces, s.inMemory = append(q.pieces, piece{data: bytes.Clone(data)}), s.inMemory+len(data)
+		q.pieces, s.inMemory = append(q.pieces, piece{data: bytes.Clone(data), size: len(data)}), s.inMemory+len(data)
 		return nil
 	case s.file.File == nil:
 		if s.file, err = input.NewTemp(); err != nil {
@@ -52,17 +53,22 @@ func (s *Spool) Push(q *Queue, data []byte) (err error) {
 	return err
 }
 
-// Pop takes the first piece of a queue that is not empty. The caller may keep it.
-func (s *Spool) Pop(q *Queue) ([]byte, error) {
-	p := q.pieces[0]
-	if q.pieces[0], q.pieces = (piece{}), q.pieces[1:]; p.data != nil {
-		s.inMemory -= len(p.data)
-		return p.data, nil
+// Pop appends to dst the first piece of a queue that is not empty, or at most so many of its bytes.
+func (s *Spool) Pop(dst []byte, q *Queue, most int) (_ []byte, err error) {
+	p := &q.pieces[0]
+	size := min(p.size-p.taken, most)
+	if p.data != nil {
+		dst = append(dst, p.data[p.taken:][:size]...)
+	} else {
+		dst = slices.Grow(dst, size)[:len(dst)+size]
+		_, err = s.file.ReadAt(dst[len(dst)-size:], p.offset+int64(p.taken))
+		s.onDisk -= int64(size)
 	}
-	data := make([]byte, p.size)
-	_, err := s.file.ReadAt(data, p.offset)
-	s.onDisk -= int64(p.size)
-	return data, err
+	if p.taken += size; p.taken == p.size {
+		s.inMemory -= len(p.data)
+		q.pieces[0], q.pieces = piece{}, q.pieces[1:]
+	}
+	return dst, err
 }
 
 // Close removes the file.

@@ -4,6 +4,7 @@ package stats
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"sync"
 
 	"github.com/cbson/cbson/internal/blite"
@@ -178,9 +179,8 @@ func (g *gathering) start(c *gatherer) {
 }
 
 func (g *gathering) finish(c *gatherer) (err error) {
-	for !c.waiting.Empty() && err == nil {
-		var docs []byte
-		if docs, err = g.spool.Pop(&c.waiting); err == nil {
+	for docs := []byte(nil); !c.waiting.Empty() && err == nil; {
+		if docs, err = g.spool.Pop(docs[:0], &c.waiting, math.MaxInt); err == nil {
 			err = g.meter.write(docs)
 		}
 	}
