@@ -126,7 +126,8 @@ func (db *Database) readCatalog() error {
 				c, err = parseCollection(record)
 			}
 			if err != nil {
-				db.problems = append(db.problems, db.problem(id, "in the catalog, %v", err))
+				p := db.problem(id, "in the catalog, %v", err)
+				p.Warning, db.problems = c.Collection != nil, append(db.problems, p) // a name and a root are enough to read it
 			}
 			if c.Collection != nil && !seen[lower(c.Name)] {
 				c.DB, seen[lower(c.Name)] = Name(db.files[0].Name), true

@@ -38,16 +38,13 @@ func (db *Database) eachPage(visit func(id uint32, pg page)) error {
 }
 
 // examine says what a page holds and how many of its bytes are free, or what is wrong with it.
-func examine(id uint32, pg page) (what string, free int, err error) {
+func examine(pg page) (what string, free int, err error) {
 	what = kindName(pg.kind())
-	_, number := splitID(id)
 	switch _, known := pageNames[pg.kind()]; {
 	case !known:
 		return what, 0, fmt.Errorf("its type, %d, is unknown", pg.kind())
 	case pg.kind() == pageUnused || pg.kind() == pageFree:
 		return what, len(pg), nil
-	case pg.u32(0) != id && pg.u32(0) != number:
-		return what, 0, fmt.Errorf("it says that it is page %d", pg.u32(0))
 	}
 	switch pg.kind() {
 	case pageCatalog, pageData:
@@ -88,11 +85,13 @@ func examine(id uint32, pg page) (what string, free int, err error) {
 
 func (db *Database) checkPages() (problems []*stream.Problem, err error) {
 	err = db.eachPage(func(id uint32, pg page) {
-		// Trees of secondary indexes are not ours to read, and leaves are checked with their collection.
-		if _, _, err := examine(id, pg); err != nil && pg.kind() != pageTree && len(problems) < 1000 {
+		_, _, err := examine(pg)
+		switch _, number := splitID(id); {
+		case len(problems) >= 1000:
+		case err != nil && pg.kind() != pageTree: // a collection's tree is checked with it, and other trees are not read
 			problems = append(problems, db.problem(id, "%v", err))
-		} else if pg.kind() == pageUnused && !isZero(pg[:generalHeader]) && pg.u32(0) != id {
-			problems = append(problems, db.warning(id, "it is marked unused but is not blank"))
+		case pg.u32(0) != id && pg.u32(0) != number && pg.kind() != pageFree && !isZero(pg[:generalHeader]):
+			problems = append(problems, db.warning(id, "it says that it is page %d", pg.u32(0)))
 		}
 	})
 	return problems, err
@@ -100,6 +99,14 @@ func (db *Database) checkPages() (problems []*stream.Problem, err error) {
 
 // checkTree checks the inner nodes under the catalog's root.
 func (r *collectionReader) checkTree() error {
+	_, leaf, err := r.db.edgeLeaf(r.root, true)
+	if p := stream.AsProblem(err, 0); p != nil {
+		return r.report(p)
+	} else if err != nil {
+		return err
+	} else if leaf.u32(atNextLeaf) != 0 { // changes made through such a root leave the inner nodes in any state
+		return r.report(r.db.warning(r.root, "the root in the catalog is stale: the leaves go on past it, and BLite may miss documents by id"))
+	}
 	var seen pageSet
 	for level := []uint32{r.root}; len(level) > 0; {
 		var below []uint32
@@ -124,11 +131,7 @@ func (r *collectionReader) checkTree() error {
 		}
 		level = below
 	}
-	_, leaf, err := r.db.edgeLeaf(r.root, true)
-	if err == nil && leaf.u32(atNextLeaf) != 0 {
-		return r.report(r.db.warning(r.root, "the root in the catalog is stale: the leaves go on past it, and BLite may miss documents by id"))
-	}
-	return err
+	return nil
 }
 
 // PageUse is how many pages of one type a database has, and how much of them is free.
@@ -155,8 +158,8 @@ func (db *Database) Use() (*Use, error) {
 		use.LogBytes = db.log.Size
 	}
 	var types [256]PageUse
-	err := db.eachPage(func(id uint32, pg page) {
-		_, free, _ := examine(id, pg)
+	err := db.eachPage(func(_ uint32, pg page) {
+		_, free, _ := examine(pg)
 		types[pg.kind()].Pages++
 		types[pg.kind()].FreeBytes += int64(free)
 	})
@@ -195,7 +198,7 @@ func (db *Database) Container(emit func(hexdump.Span) error) error {
 				break
 			}
 			kind := hexdump.Data
-			what, _, err := examine(first+number, pg)
+			what, _, err := examine(pg)
 			if logged {
 				what += " (the log has a newer image)"
 			} else if err != nil {

@@ -77,7 +77,9 @@ func isKeyOf(key []byte, id *codec.Element) bool {
 		return bytes.Equal(key, k) || len(key) == len(k)+1 && key[0] == keyPrefix && bytes.Equal(key[1:], k)
 	}
 	switch kind {
-	case int32ID, int64ID:
+	case int32ID: // a typed model may key it as the wider type
+		return matches(made) || matches(id.Value) || matches(binary.BigEndian.AppendUint64(nil, uint64(id.Int32())^1<<63))
+	case int64ID:
 		return matches(made) || matches(id.Value)
 	case guidID:
 		return matches(made) || matches(id.Text())

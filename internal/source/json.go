@@ -17,12 +17,13 @@ type jsonSource struct {
 	options extjson.ParseOptions
 	base    int64 // of the text, after a byte-order mark
 	salvage bool
+	format  codec.Format // of what is parsed
 }
 
 func (s *jsonSource) Catalog() *stream.Catalog { return &s.catalog }
 
 func (s *jsonSource) Read(sink stream.Sink, o *stream.Options) error {
-	s.base, s.salvage = s.in.Offset(), o.Salvage
+	s.base, s.salvage, s.format = s.in.Offset(), o.Salvage, codec.Format{MaxDepth: s.options.MaxDepth, MaxSize: s.options.MaxSize}
 	c, splitter := s.catalog.Collections[0], extjson.NewSplitter(s.in, s.options)
 	for {
 		chunk, err := sink.Chunk()
@@ -67,10 +68,7 @@ type jsonWorker struct {
 	doc    []byte
 }
 
-var (
-	errRounded = errors.New("integer rounded")
-	plain      codec.Format
-)
+var errRounded = errors.New("integer rounded")
 
 func (s *jsonSource) parse(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
 	batch, w := stream.Reuse[extjson.Batch](&c.State), stream.Reuse[jsonWorker](scratch)
@@ -80,7 +78,7 @@ func (s *jsonSource) parse(c *stream.Chunk, scratch *any, yield func(stream.Stor
 		var err error
 		w.parser.Rounded = ""
 		w.doc, err = w.parser.AppendFrom(w.doc[:0], batch, i)
-		stored := stream.Stored{Bytes: w.doc, Format: &plain, Offset: s.base + start, Text: int(end - start), Wrapped: s.options.Values}
+		stored := stream.Stored{Bytes: w.doc, Format: &s.format, Offset: s.base + start, Text: int(end - start), Wrapped: s.options.Values}
 		if err != nil {
 			stored.Err = s.problem(err, start, end)
 		} else if w.parser.Rounded != "" {

@@ -56,10 +56,7 @@ func Validate(in *Input) error {
 					return out, err // it is too large only as BSON
 				}
 			}
-			if suspect && d.parsed {
-				format := codec.Format{MaxDepth: in.options.MaxDepth, MaxSize: in.options.MaxSize}
-				format.Lint(d.Stored, report)
-			} else if suspect {
+			if suspect {
 				d.Format.Lint(d.Stored, report)
 			}
 			return out, nil
