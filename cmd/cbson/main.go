@@ -4,21 +4,31 @@ package main
 import (
 	"os"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
+	"runtime/metrics"
 	"syscall"
 
 	"github.com/cbson/cbson/internal/atomicfile"
 )
 
 func main() {
-	// The heap is a few large buffers without pointers: collecting it often costs
-	// little, and keeps the peak near what is in use.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(10)
+		limitGarbage()
 	}
 	a := newApp(os.Stdin, os.Stdout, os.Stderr)
 	exitOnSignal(a)
 	os.Exit(a.run(os.Args))
+}
+
+// limitGarbage keeps the peak of memory near what is in use. The heap is a few
+// large buffers without pointers, so collecting often costs little: it allows
+// 8 MiB of garbage, or a tenth of a large heap, and is renewed after each cycle.
+func limitGarbage() {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	debug.SetGCPercent(max(int(100*(8<<20)/max(live[0].Value.Uint64(), 4<<20)), 10))
+	runtime.AddCleanup(new([64]byte), func(struct{}) { limitGarbage() }, struct{}{})
 }
 
 func exitOnSignal(a *app) {

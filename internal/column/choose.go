@@ -54,6 +54,9 @@ func (e *Encoder) apply(c choice, v *vector, allowed opSet) {
 	if e.dry {
 		e.cost += 8
 	} else {
+		if c.op == opText && hasNUL(v) { // the two cost about the same, so only text is tried
+			c.op = opSized
+		}
 		e.plan, e.work = append(e.plan, byte(c.op)), e.work+len(v.values)
 		e.used = append(e.used, c.op)
 	}
@@ -120,15 +123,11 @@ func considerNumbers(v, sample *vector, allowed opSet, consider func(op, bool, *
 }
 
 func (e *Encoder) considerStrings(v, sample *vector, allowed opSet, consider func(op, bool, *vector)) {
-	switch {
-	case allowed.has(opSplit) && splitOf(v) != nil:
+	if allowed.has(opSplit) && splitOf(v) != nil {
 		consider(opSplit, false, sample)
 		return
-	case e.dry && !hasNUL(sample), !hasNUL(v):
-		consider(opText, false, sample)
-	default:
-		consider(opSized, false, sample)
 	}
+	consider(opText, false, sample)
 	if allowed.has(opNames) && e.allNames(v) {
 		consider(opNames, false, sample)
 	}

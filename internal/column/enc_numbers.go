@@ -3,6 +3,7 @@ package column
 import (
 	"encoding/binary"
 	"math/bits"
+	"slices"
 
 	"github.com/cbson/cbson/internal/pack"
 	"github.com/cbson/cbson/internal/swar"
@@ -75,23 +76,26 @@ func writeBins(e *Encoder, v *vector, _ bool, _ opSet) {
 	}
 	precision := binPrecision((uint64(most)-base)/step, len(values))
 	e.ints(zigzag(base), step, uint64(precision))
+	direct := uint64(2) << precision // values below it are their own symbols
 
 	if e.dry {
 		var counts [256]int
 		low := 0
 		for _, n := range values {
-			shift := max(bits.Len64(n-base)-precision-1, 0)
-			counts[byte(shift<<precision+int((n-base)>>shift))]++
+			shift := bits.Len64((n-base)|(direct-1)) - precision - 1
+			counts[byte(shift<<(precision&7)+int((n-base)>>(shift&63)))]++
 			low += shift
 		}
 		e.cost += low + min(entropy(&counts, len(values)), 8*len(values)) + 48
 		return
 	}
-	symbols, low := e.scratch[0][:0], bitWriter{out: e.scratch[1][:0]}
-	for _, n := range values {
-		shift := max(bits.Len64(n-base)-precision-1, 0)
-		symbols = append(symbols, byte(shift<<precision+int((n-base)>>shift)))
-		low.write(n-base, shift)
+	symbols, low := slices.Grow(e.scratch[0][:0], len(values))[:len(values)], bitWriter{out: e.scratch[1][:0]}
+	for i, n := range values {
+		if symbols[i] = byte(n - base); n-base >= direct {
+			shift := bits.Len64(n-base) - precision - 1
+			symbols[i] = byte(shift<<(precision&7) + int((n-base)>>(shift&63)))
+			low.write(n-base, shift)
+		}
 	}
 	e.scratch = [2][]byte{symbols, low.finish()}
 	e.stream(symbols, symbolStream)
@@ -134,8 +138,8 @@ type bitWriter struct {
 
 // write appends the low count bits of n, at most 63.
 func (w *bitWriter) write(n uint64, count int) {
-	n &= 1<<count - 1
-	w.word |= n << w.used
+	n &= 1<<(count&63) - 1
+	w.word |= n << (w.used & 63)
 	if w.used += count; w.used >= 64 {
 		w.out, w.used = binary.LittleEndian.AppendUint64(w.out, w.word), w.used-64
 		w.word = n >> (count - w.used)

@@ -239,7 +239,11 @@ func (s *shredder) container(c *column, start, end int) {
 
 		var col *column
 		if col, p = s.value(n, t, p, end); col != run {
-			s.endRun(run, runLength)
+			if runLength == 1 && run.index < 64 { // the usual run takes one byte
+				s.shapes = append(s.shapes, byte(run.index<<1))
+			} else {
+				s.endRun(run, runLength)
+			}
 			run, runLength = col, 0
 		}
 		runLength++

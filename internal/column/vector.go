@@ -154,9 +154,10 @@ func log2(n int) int {
 
 // entropy returns the bits that symbols with these counts need, their table included.
 func entropy(counts *[256]int, total int) (cost int) {
+	whole := log2(total)
 	for _, count := range counts {
 		if count > 0 {
-			cost += count*(log2(total)-log2(count))>>8 + 6
+			cost += count*(whole-log2(count))>>8 + 6
 		}
 	}
 	return cost + total/64

@@ -72,39 +72,44 @@ func (s *scanner) elements(p, end int, array bool, depth int) bool {
 			*word |= bits
 		}
 
-		if t == TypeString {
-			n := StringSize(doc[p:end])
-			if n < 0 || s.utf8 && !swar.ValidUTF8(doc[p+4:p+n-1]) {
+		switch n := int(fixedSize[t]); {
+		case n > 0:
+			p += n
+		case t == TypeString:
+			if n = StringSize(doc[p:end]); n < 0 {
+				return false
+			}
+			// Many strings fit one word.
+			ascii := n <= 13 && swar.Load(doc[p+4:])&(1<<(8*uint(n-5))-1)&swar.Highs == 0
+			if !ascii && s.utf8 && !swar.ValidUTF8(doc[p+4:p+n-1]) {
 				return false
 			}
 			p += n
-		} else if n := fixedSize[t]; n > 0 {
-			p += int(n)
-		} else if p = s.value(t, p, end, depth); p < 0 {
-			return false
+		case t == TypeDocument || t == TypeArray:
+			if n = documentSize(doc[p:end]); n < 0 || depth <= 1 || !s.elements(p+4, p+n-1, t == TypeArray, depth-1) {
+				return false
+			}
+			p += n
+		default:
+			if p = s.value(t, p, end, depth); p < 0 {
+				return false
+			}
 		}
 	}
 	return p == end
 }
 
-// value checks any value, and returns its end or -1.
+// value checks a value of a rarer type, and returns its end or -1.
 func (s *scanner) value(t Type, p, end, depth int) int {
 	n, _ := fixedSize.measure(t, s.doc[p:end])
 	if n < 0 || s.lint && t.deprecated() {
 		return -1
 	}
-	child := p
-	if t != TypeDocument && t != TypeArray {
-		value := s.doc[p : p+n]
-		if text, _ := textOf(t, value); s.utf8 && !utf8.Valid(text) {
-			return -1
-		}
-		if t != TypeCodeWithScope {
-			return p + n
-		}
-		child += scopeOffset(value)
+	value := s.doc[p : p+n]
+	if text, _ := textOf(t, value); s.utf8 && !utf8.Valid(text) {
+		return -1
 	}
-	if depth <= 1 || !s.elements(child+4, p+n-1, t == TypeArray, depth-1) {
+	if t == TypeCodeWithScope && (depth <= 1 || !s.elements(p+scopeOffset(value)+4, p+n-1, false, depth-1)) {
 		return -1
 	}
 	return p + n

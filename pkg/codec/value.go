@@ -73,12 +73,25 @@ func StringSize(b []byte) int {
 	return -1
 }
 
+// documentSize is StringSize for a document or an array.
+func documentSize(b []byte) int {
+	if len(b) >= minDocumentSize {
+		if n := int32At(b); n >= minDocumentSize && n <= len(b) {
+			return n
+		}
+	}
+	return -1
+}
+
 func (s *sizeTable) measure(t Type, b []byte) (int, flaw) {
 	if n := int(s[t]); n != variable {
 		return room(b, 0, n)
 	}
 	switch t {
 	case TypeDocument, TypeArray:
+		if n := documentSize(b); n >= 0 {
+			return n, flaw{}
+		}
 		return length(b, 0, minDocumentSize, len(b))
 	case TypeString, TypeCode, TypeSymbol:
 		return measureString(b, 0)
