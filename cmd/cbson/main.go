@@ -23,11 +23,11 @@ func main() {
 
 // limitGarbage keeps the peak of memory near what is in use. The heap is a few
 // large buffers without pointers, so collecting often costs little: it allows
-// 8 MiB of garbage, or a tenth of a large heap, and is renewed after each cycle.
+// 4 MiB of garbage, or a tenth of a large heap, and is renewed after each cycle.
 func limitGarbage() {
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
-	debug.SetGCPercent(max(int(100*(8<<20)/max(live[0].Value.Uint64(), 4<<20)), 10))
+	debug.SetGCPercent(max(int(100*(4<<20)/max(live[0].Value.Uint64(), 4<<20)), 10))
 	runtime.AddCleanup(new([64]byte), func(struct{}) { limitGarbage() }, struct{}{})
 }
 
