@@ -60,10 +60,13 @@ func FolderFiles(root string, progress *atomic.Int64) ([]File, error) {
 // LooksTar reports whether the stream starts with a tar header.
 func (s *Stream) LooksTar() bool {
 	// The fifth byte is part of a name or its padding. In BSON it is a type code,
-	// and a slow pipe of that is not kept waiting for a whole header.
+	// and a slow pipe of that, or of JSON, is not kept waiting for a whole header.
 	const magicAt = 257
 	head := s.Peek(5)
 	if len(head) < 5 || head[0] == 0 || head[4] != 0 && head[4] < ' ' {
+		return false
+	}
+	if head[0] == '{' && strings.IndexByte("\"} \t\r\n", head[1]) >= 0 {
 		return false
 	}
 	head = s.Peek(magicAt + 5)
