@@ -110,10 +110,6 @@ func (s status) Error() string { return fmt.Sprint("exit status ", int(s)) }
 
 var errNoInput = errors.New("no input: name one, or pipe it in")
 
-func usagef(format string, args ...any) error {
-	return &convert.UsageError{Message: fmt.Sprintf(format, args...)}
-}
-
 func (a *app) exitStatus(cmd *cobra.Command, err error) int {
 	if s, ok := errors.AsType[status](err); ok {
 		return int(s)

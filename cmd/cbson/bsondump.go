@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cbson/cbson/internal/bsondump"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -43,7 +44,7 @@ func bsondumpCommand(a *app) *cobra.Command {
 func (o *bsondumpOptions) run(a *app, args []string) error {
 	if o.file != "" {
 		if args = append(args, o.file); len(args) > 1 {
-			return usagef("give the file as an argument or with --bsonFile, not both")
+			return stream.Usagef("give the file as an argument or with --bsonFile, not both")
 		}
 	}
 	o.Debug, o.input.InvalidUTF8 = o.kind == "debug", convert.AllowInvalidUTF8

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -56,7 +57,7 @@ func (o *dumpOptions) run(a *app, args []string) error {
 		o.input.InvalidUTF8 = convert.AllowInvalidUTF8
 	}
 	if o.fields != nil && len(o.fields) == 0 || slices.Contains(o.fields, "") {
-		return usagef("--fields takes paths with commas between, such as a,b.c")
+		return stream.Usagef("--fields takes paths with commas between, such as a,b.c")
 	}
 	for _, field := range o.fields {
 		// A name may have dots of its own, so the text is taken both ways.

@@ -7,6 +7,8 @@ import (
 
 	"github.com/cbson/cbson/internal/atomicfile"
 	"github.com/cbson/cbson/internal/mongodump"
+	"github.com/cbson/cbson/internal/ordered"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -39,7 +41,7 @@ kept verbatim; an input that has none gets the least that mongorestore needs.`,
 
 func (o *exportOptions) run(a *app, args []string) error {
 	if !o.archive && o.output.toStdout() {
-		return usagef("give -o DIR for a folder, or --archive")
+		return stream.Usagef("give -o DIR for a folder, or --archive")
 	}
 	in, err := o.input.open(a, args)
 	if err != nil {
@@ -48,7 +50,7 @@ func (o *exportOptions) run(a *app, args []string) error {
 	a.noteHidden(in, &o.input)
 	if o.archive {
 		return a.convert(in, &o.input, &o.output, binary, args, true, func(out *output) error {
-			w := mongodump.NewArchiveWriter(out, in.Catalog(), o.gzip, o.input.jobs())
+			w := mongodump.NewArchiveWriter(out, in.Catalog(), o.gzip, ordered.Workers(o.input.Jobs))
 			err := in.Run(convert.Job{Sink: w.Write})
 			return cmp.Or(err, w.Close(err == nil))
 		})
@@ -76,7 +78,7 @@ func (o *exportOptions) writeFolder(a *app, in *convert.Input, args []string) er
 	if err := mongodump.CheckReplaceable(o.output.path); err != nil {
 		return err
 	}
-	w, err := mongodump.NewFolderWriter(folder.Path(), in.Catalog(), o.gzip, o.input.jobs())
+	w, err := mongodump.NewFolderWriter(folder.Path(), in.Catalog(), o.gzip, ordered.Workers(o.input.Jobs))
 	if err != nil {
 		return err
 	}

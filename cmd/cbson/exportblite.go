@@ -12,6 +12,7 @@ import (
 
 	"github.com/cbson/cbson/internal/blite"
 	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -58,7 +59,7 @@ func (nowhere) WriteAt(b []byte, _ int64) (int, error) { return len(b), nil }
 
 func (o *exportBLiteOptions) run(a *app, args []string) error {
 	if o.output.toStdout() && !o.dryRun {
-		return usagef("give -o FILE: a BLite database cannot go through a pipe")
+		return stream.Usagef("give -o FILE: a BLite database cannot go through a pipe")
 	}
 	if !o.output.toStdout() {
 		target, err := filepath.EvalSymlinks(o.output.path)

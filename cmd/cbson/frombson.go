@@ -11,6 +11,7 @@ import (
 
 	"github.com/cbson/cbson/internal/diff"
 	"github.com/cbson/cbson/internal/schema"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 	"github.com/cbson/cbson/pkg/convert"
 )
@@ -64,11 +65,11 @@ func (o *writeOptions) add(cmd *cobra.Command) {
 func (o *writeOptions) run(a *app, args []string) error {
 	switch {
 	case o.input.schemaFile == "" && o.raw:
-		return usagef("--raw needs --schema FILE: bare C-BSON cannot be read without its dictionary")
+		return stream.Usagef("--raw needs --schema FILE: bare C-BSON cannot be read without its dictionary")
 	case o.input.schemaFile == "" && o.Frozen:
-		return usagef("--frozen-schema needs --schema FILE")
+		return stream.Usagef("--frozen-schema needs --schema FILE")
 	case o.verify && (o.raw || o.output.toStdout()):
-		return usagef("--verify reads a .cbson file back, so it needs -o FILE and does not go with --raw")
+		return stream.Usagef("--verify reads a .cbson file back, so it needs -o FILE and does not go with --raw")
 	}
 	options, err := o.input.options(a, true)
 	if err != nil {
@@ -92,7 +93,7 @@ func (o *writeOptions) run(a *app, args []string) error {
 	}
 	err = a.convert(in, &o.input, &o.output, binary, args, true, func(out *output) error {
 		if o.verify && !out.file.Regular() {
-			return usagef("--verify cannot read %s back", o.output.path)
+			return stream.Usagef("--verify cannot read %s back", o.output.path)
 		}
 		if err := convert.ToCBSON(out, in, o.WriterOptions); err != nil || !o.verify {
 			return err
@@ -138,7 +139,7 @@ func (o *writeOptions) writeRaw(a *app, options convert.Options, args []string) 
 		return err
 	}
 	if !o.output.toStdout() && filepath.Clean(o.output.path) == filepath.Clean(schemaFile.path) {
-		return usagef("the output and the schema need a file each")
+		return stream.Usagef("the output and the schema need a file each")
 	}
 	options.Jobs = 1
 	in, err := o.input.openWith(a, options, args)

@@ -54,7 +54,7 @@ func (o *hexdumpOptions) run(a *app, args []string) error {
 	}
 	if o.document > 0 {
 		if o.container || o.input.Skip > 0 || o.input.limit >= 0 {
-			return usagef("--doc does not go with --container, --skip or --limit")
+			return stream.Usagef("--doc does not go with --container, --skip or --limit")
 		}
 		o.input.Skip, o.input.limit = o.document-1, 1
 	}
@@ -73,9 +73,9 @@ func (o *hexdumpOptions) run(a *app, args []string) error {
 		case err != nil || shown || in.Summary().Errors > 0:
 			return err
 		case o.Mark != nil:
-			return usagef("no selected document holds byte %d; in a container, --container --offset shows what does", o.offset)
+			return stream.Usagef("no selected document holds byte %d; in a container, --container --offset shows what does", o.offset)
 		case o.document > 0:
-			return usagef("the input ends before document %d", o.document)
+			return stream.Usagef("the input ends before document %d", o.document)
 		}
 		return nil
 	})

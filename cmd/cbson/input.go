@@ -4,7 +4,6 @@ import (
 	"errors"
 	"math"
 	"os"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/cbson/cbson/internal/schema"
 	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 	"github.com/cbson/cbson/pkg/convert"
 )
@@ -93,13 +93,6 @@ func reopens(path string) bool {
 	return path != "-" && err == nil && (info.IsDir() || info.Mode().IsRegular())
 }
 
-func (f *inputFlags) jobs() int {
-	if f.Jobs > 0 {
-		return f.Jobs
-	}
-	return runtime.GOMAXPROCS(0)
-}
-
 func (f *inputFlags) limits() codec.Format {
 	return codec.Format{MaxDepth: f.MaxDepth, MaxSize: f.MaxSize}
 }
@@ -112,9 +105,9 @@ func (a *app) paths(args []string) ([]string, error) {
 	case len(args) == 0:
 		return []string{"-"}, nil
 	case stdin >= 0 && slices.Contains(args[stdin+1:], "-"):
-		return nil, usagef("stdin can be read only once")
+		return nil, stream.Usagef("stdin can be read only once")
 	case slices.Contains(args, ""):
-		return nil, usagef("the name of an input is empty")
+		return nil, stream.Usagef("the name of an input is empty")
 	}
 	return args, nil
 }
@@ -141,7 +134,7 @@ func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
 	case f.dialect == source.BLite:
 		o.Dialect = codec.BLite
 	case f.dialect != "" && o.Format != "" && o.Format != f.dialect && o.Format != source.BSON && o.Format != source.Hex:
-		return o, usagef("--dialect %s does not go with --format %s", f.dialect, o.Format)
+		return o, stream.Usagef("--dialect %s does not go with --format %s", f.dialect, o.Format)
 	case f.dialect != "":
 		o.Format = f.dialect
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/cbson/cbson/internal/human"
 	"github.com/cbson/cbson/internal/mongodump"
 	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -69,7 +70,7 @@ func (f *outputFlags) create(a *app, kind content, args []string) (*output, erro
 	}
 	if f.toStdout() {
 		if kind == binary && isTerminal(a.stdout) {
-			return nil, usagef("binary data is not written to a terminal: give -o FILE, or redirect stdout")
+			return nil, stream.Usagef("binary data is not written to a terminal: give -o FILE, or redirect stdout")
 		}
 		return &output{w: a.stdout}, nil
 	}
@@ -153,7 +154,7 @@ func (f *outputFlags) checkApart(a *app, args []string) error {
 			same = same || beside != nil && os.SameFile(beside, out)
 		}
 		if same {
-			return usagef("the output is also the input (%s), which would be lost: choose another name", path)
+			return stream.Usagef("the output is also the input (%s), which would be lost: choose another name", path)
 		}
 	}
 	return nil

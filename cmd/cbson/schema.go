@@ -7,6 +7,7 @@ import (
 
 	"github.com/cbson/cbson/internal/input"
 	"github.com/cbson/cbson/internal/schema"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -55,7 +56,7 @@ their data, and readers skip them unless given --with-deprecated.`,
 
 func (o *schemaOptions) run(a *app, args []string) (err error) {
 	if o.json && o.binary {
-		return usagef("--json does not go with --binary")
+		return stream.Usagef("--json does not go with --binary")
 	}
 	if len(args) == 0 && o.input.schemaFile != "" {
 		if err := o.input.loadSchema(); err != nil {

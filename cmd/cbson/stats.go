@@ -10,6 +10,7 @@ import (
 
 	"github.com/cbson/cbson/internal/blite"
 	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/ordered"
 	"github.com/cbson/cbson/internal/source"
 	"github.com/cbson/cbson/internal/stats"
 )
@@ -60,7 +61,7 @@ func (o *statsOptions) run(a *app, args []string) error {
 			}
 			defer page.discard()
 		}
-		name, options := source.Stdin, stats.Options{Sample: o.sample, Jobs: o.input.jobs(), Limits: o.input.limits()}
+		name, options := source.Stdin, stats.Options{Sample: o.sample, Jobs: ordered.Workers(o.input.Jobs), Limits: o.input.limits()}
 		if len(args) > 0 && args[0] != "-" {
 			name = filepath.Base(args[0])
 		}

@@ -2,7 +2,18 @@
 // order in which the work was handed in.
 package ordered
 
-import "sync"
+import (
+	"runtime"
+	"sync"
+)
+
+// Workers returns jobs, or one for each processor if that is not positive.
+func Workers(jobs int) int {
+	if jobs > 0 {
+		return jobs
+	}
+	return runtime.GOMAXPROCS(0)
+}
 
 // Pool passes items from one producer through workers to one sink. The items
 // are recycled, so their number bounds the memory.

@@ -14,7 +14,6 @@ import (
 	"cmp"
 	"io"
 	"os"
-	"runtime"
 	"slices"
 	"sync/atomic"
 
@@ -86,8 +85,6 @@ type Options struct {
 	// Progress, if set, counts the bytes read.
 	Progress *atomic.Int64
 }
-
-func jobs(n int) int { return cmp.Or(max(n, 0), runtime.GOMAXPROCS(0)) }
 
 // Input is one or more inputs, open and ready to be read once.
 type Input struct {

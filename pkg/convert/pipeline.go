@@ -87,7 +87,7 @@ func (in *Input) Run(job Job) error {
 			r.parts[c]++
 		}
 	}
-	workers := jobs(o.Jobs)
+	workers := ordered.Workers(o.Jobs)
 	r.pool = ordered.Start(workers, workers+2, r.newWorker, r.deliver)
 	var err error
 	for i := 0; i < len(in.parts) && err == nil && r.left > 0; i++ {

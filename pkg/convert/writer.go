@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/cbson/cbson/internal/dbfile"
+	"github.com/cbson/cbson/internal/ordered"
 	"github.com/cbson/cbson/internal/pack"
 	"github.com/cbson/cbson/internal/reshape"
 	"github.com/cbson/cbson/internal/stream"
@@ -46,7 +47,7 @@ func (o *WriterOptions) resolve() (dbfile.Options, error) {
 		return dbfile.Options{}, stream.Usagef("a frozen schema needs a dictionary")
 	}
 	return dbfile.Options{
-		Layout: layout, Method: method, Level: level, Jobs: jobs(o.Jobs), Dictionary: o.Dictionary,
+		Layout: layout, Method: method, Level: level, Jobs: ordered.Workers(o.Jobs), Dictionary: o.Dictionary,
 		Limits: codec.Format{MaxDepth: o.MaxDepth, MaxSize: o.MaxSize},
 	}, nil
 }
