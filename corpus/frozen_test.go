@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cbson/cbson/internal/schema"
+	"github.com/cbson/cbson/internal/job/schema"
 	"github.com/cbson/cbson/internal/testkit"
 	"github.com/cbson/cbson/pkg/convert"
 )

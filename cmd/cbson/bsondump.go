@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/bsondump"
+	"github.com/cbson/cbson/internal/job/bsondump"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )

@@ -9,8 +9,8 @@ import (
 	"github.com/fatih/color"
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/diff"
-	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/job/diff"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/pkg/convert"
 )
 

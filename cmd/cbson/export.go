@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/atomicfile"
-	"github.com/cbson/cbson/internal/mongodump"
-	"github.com/cbson/cbson/internal/ordered"
+	"github.com/cbson/cbson/internal/format/mongodump"
+	"github.com/cbson/cbson/internal/kit/atomicfile"
+	"github.com/cbson/cbson/internal/kit/ordered"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )

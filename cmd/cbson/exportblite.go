@@ -10,8 +10,8 @@ import (
 	"github.com/fatih/color"
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/blite"
-	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/format/blite"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )

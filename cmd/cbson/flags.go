@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/kit/human"
 )
 
 // flagValue is a flag that checks its value as it is parsed.

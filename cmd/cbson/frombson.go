@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/diff"
-	"github.com/cbson/cbson/internal/schema"
+	"github.com/cbson/cbson/internal/job/diff"
+	"github.com/cbson/cbson/internal/job/schema"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 	"github.com/cbson/cbson/pkg/convert"

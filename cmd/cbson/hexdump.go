@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/human"
-	"github.com/cbson/cbson/internal/inspect"
-	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/job/inspect"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
 )
 
@@ -86,7 +86,7 @@ func (o *hexdumpOptions) showContainer(a *app, args []string) error {
 	if err != nil {
 		return err
 	}
-	request := source.Request{Path: paths[0], Format: o.input.Format, Options: stream.Options{Format: o.input.limits()}}
+	request := format.Request{Path: paths[0], Format: o.input.Format, Options: stream.Options{Format: o.input.limits()}}
 	if request.Path == "-" {
 		request.Path, request.Reader = "", a.stdin
 	}

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/schema"
-	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/job/schema"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 	"github.com/cbson/cbson/pkg/convert"
@@ -42,8 +42,8 @@ func (f *inputFlags) add(cmd *cobra.Command) {
 	numberFlag(cmd, &f.limit, "limit", "stop after N documents", 0, math.MaxInt64)
 	flags.Var(&flagValue{kind: "K/N", set: f.setShard}, "shard", "read only part K of N of a .cbson file")
 	complete(cmd, "shard", cobra.NoFileCompletions)
-	choiceFlag(cmd, flags, &f.Format, "format", "override detection", source.Formats...)
-	choiceFlag(cmd, flags, &f.dialect, "dialect", "another producer's grammar", source.BLite, source.LittleBSON, source.SingleStore)
+	choiceFlag(cmd, flags, &f.Format, "format", "override detection", format.Formats...)
+	choiceFlag(cmd, flags, &f.dialect, "dialect", "another producer's grammar", format.BLite, format.LittleBSON, format.SingleStore)
 	flags.StringVar(&f.schemaFile, "schema", "", "the dictionary, in a `FILE`: a schema record, JSON, a .cbson file or a BLite database")
 	flags.StringVar(&f.Encoding, "encoding", "", "the code page of JSON that is not Unicode, by `NAME`")
 	complete(cmd, "encoding", cobra.FixedCompletions([]string{"windows-1252", "windows-1251", "latin1", "shift_jis", "gbk", "euc-kr", "utf-16le"}, cobra.ShellCompDirectiveNoFileComp))
@@ -131,14 +131,14 @@ func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
 		o.Report = a.report
 	}
 	switch {
-	case f.dialect == source.BLite:
+	case f.dialect == format.BLite:
 		o.Dialect = codec.BLite
-	case f.dialect != "" && o.Format != "" && o.Format != f.dialect && o.Format != source.BSON && o.Format != source.Hex:
+	case f.dialect != "" && o.Format != "" && o.Format != f.dialect && o.Format != format.BSON && o.Format != format.Hex:
 		return o, stream.Usagef("--dialect %s does not go with --format %s", f.dialect, o.Format)
 	case f.dialect != "":
 		o.Format = f.dialect
 	}
-	if forWriter && o.Format != source.Raw && o.Dialect != codec.BLite {
+	if forWriter && o.Format != format.Raw && o.Dialect != codec.BLite {
 		return o, nil
 	}
 	err := f.loadSchema()

@@ -9,7 +9,7 @@ import (
 	"runtime/metrics"
 	"syscall"
 
-	"github.com/cbson/cbson/internal/atomicfile"
+	"github.com/cbson/cbson/internal/kit/atomicfile"
 )
 
 func main() {

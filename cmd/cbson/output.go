@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/atomicfile"
-	"github.com/cbson/cbson/internal/human"
-	"github.com/cbson/cbson/internal/mongodump"
-	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/format/mongodump"
+	"github.com/cbson/cbson/internal/kit/atomicfile"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )
@@ -163,7 +163,7 @@ func (f *outputFlags) checkApart(a *app, args []string) error {
 // summarize prints the closing line of a conversion.
 func (a *app) summarize(in *convert.Input, f *inputFlags, size int64) {
 	s, before := in.Summary(), f.bytesRead.Load()
-	if in.Format() == source.BLite { // which is read by the page, and from several files
+	if in.Format() == format.BLite { // which is read by the page, and from several files
 		before = s.BSONSize
 	} else if s.InputSize > 0 {
 		before = min(before, s.InputSize)

@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/input"
-	"github.com/cbson/cbson/internal/schema"
+	"github.com/cbson/cbson/internal/job/schema"
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -130,9 +130,9 @@ func (o *changeOptions) run(a *app, change schema.Change, args []string) error {
 	// The input is read twice: to check the change, and to make it.
 	rewind := func() {}
 	if !reopens(paths[0]) {
-		piped := input.New("", a.stdin, nil)
+		piped := unwrap.New("", a.stdin, nil)
 		if paths[0] != "-" {
-			if piped, err = input.Open(paths[0], nil); err != nil {
+			if piped, err = unwrap.Open(paths[0], nil); err != nil {
 				return err
 			}
 		}

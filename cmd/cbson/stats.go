@@ -8,11 +8,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/blite"
-	"github.com/cbson/cbson/internal/human"
-	"github.com/cbson/cbson/internal/ordered"
-	"github.com/cbson/cbson/internal/source"
-	"github.com/cbson/cbson/internal/stats"
+	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/format/blite"
+	"github.com/cbson/cbson/internal/job/stats"
+	"github.com/cbson/cbson/internal/kit/human"
+	"github.com/cbson/cbson/internal/kit/ordered"
 )
 
 type statsOptions struct {
@@ -61,7 +61,7 @@ func (o *statsOptions) run(a *app, args []string) error {
 			}
 			defer page.discard()
 		}
-		name, options := source.Stdin, stats.Options{Sample: o.sample, Jobs: ordered.Workers(o.input.Jobs), Limits: o.input.limits()}
+		name, options := format.Stdin, stats.Options{Sample: o.sample, Jobs: ordered.Workers(o.input.Jobs), Limits: o.input.limits()}
 		if len(args) > 0 && args[0] != "-" {
 			name = filepath.Base(args[0])
 		}
@@ -70,7 +70,7 @@ func (o *statsOptions) run(a *app, args []string) error {
 		}
 		a.startProgress(in, &o.input.bytesRead, nil)
 		report, err := stats.Gather(in, name, options)
-		if err == nil && in.Format() == source.BLite && len(args) > 0 && reopens(args[0]) {
+		if err == nil && in.Format() == format.BLite && len(args) > 0 && reopens(args[0]) {
 			report.BLite, err = pageUse(args[0])
 		}
 		if err == nil && o.html != "" {
@@ -91,7 +91,7 @@ func (o *statsOptions) run(a *app, args []string) error {
 }
 
 func pageUse(path string) (*blite.Use, error) {
-	opened, err := source.Open(source.Request{Path: path, Format: source.BLite})
+	opened, err := format.Open(format.Request{Path: path, Format: format.BLite})
 	if err != nil {
 		return nil, err
 	}

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/cbson/cbson/internal/singlestore"
-	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/format/singlestore"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -36,7 +36,7 @@ as SingleStore's UNHEX() takes it. To read such lines, use --format singlestore.
 
 func (o *toBSONOptions) run(a *app, args []string) error {
 	kind := binary
-	if o.input.dialect == source.SingleStore {
+	if o.input.dialect == format.SingleStore {
 		kind, o.input.dialect, o.input.JSON.Values = text, "", true
 	}
 	in, err := o.input.open(a, args)

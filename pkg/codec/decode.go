@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/cbson/cbson/internal/swar"
+	"github.com/cbson/cbson/internal/kit/swar"
 )
 
 // AppendBSON appends doc as plain BSON. It checks all that Validate does, and

@@ -6,7 +6,7 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/cbson/cbson/internal/swar"
+	"github.com/cbson/cbson/internal/kit/swar"
 )
 
 // Encoder turns BSON into C-BSON. It checks structure and limits, and lets any

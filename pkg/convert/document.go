@@ -4,9 +4,9 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/cbson/cbson/internal/reshape"
-	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/internal/format"
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -167,11 +167,11 @@ func (w *worker) hint(p *Problem) string {
 			{codec.Format{IDWidth: 2}, "the stream parses as bare C-BSON: use --format cbson-raw --schema FILE"},
 			{codec.Format{IDWidth: 2, Dialect: codec.BLite}, "the stream parses as BLite's bare C-BSON: use --format cbson-raw --dialect blite --schema FILE"},
 		} {
-			parses := b.part.Format == source.BSON || b.part.Format == source.Raw && other.format.Dialect == codec.BLite
+			parses := b.part.Format == format.BSON || b.part.Format == format.Raw && other.format.Dialect == codec.BLite
 			for doc := range stream.Split(b.Data) {
 				parses = parses && other.format.Validate(doc) == nil
 			}
-			if parses && (b.part.Format == source.BSON || w.doc.Format.Names == nil || len(w.doc.Stored) > 4 && w.doc.Stored[4] == 0xCB) {
+			if parses && (b.part.Format == format.BSON || w.doc.Format.Names == nil || len(w.doc.Stored) > 4 && w.doc.Stored[4] == 0xCB) {
 				return other.hint
 			}
 		}

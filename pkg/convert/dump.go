@@ -4,8 +4,8 @@ import (
 	"errors"
 	"io"
 
-	"github.com/cbson/cbson/internal/reshape"
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
 	"github.com/cbson/cbson/pkg/extjson"
 )

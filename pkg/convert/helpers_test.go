@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cbson/cbson/internal/mongodump"
+	"github.com/cbson/cbson/internal/format/mongodump"
 	"github.com/cbson/cbson/internal/testkit"
 	"github.com/cbson/cbson/pkg/convert"
 )

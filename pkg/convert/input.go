@@ -17,10 +17,10 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/cbson/cbson/internal/dbfile"
-	"github.com/cbson/cbson/internal/input"
-	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/format/cbson"
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
 	"github.com/cbson/cbson/pkg/extjson"
 )
@@ -98,8 +98,8 @@ type Input struct {
 
 // part is one input. Of many, only the one being read is kept open.
 type part struct {
-	*source.Opened
-	request source.Request
+	*format.Opened
+	request format.Request
 	closed  bool
 	// selected has the input's collections as the catalog has them; nil if left out.
 	selected []*Collection
@@ -117,7 +117,7 @@ func Open(options Options, paths ...string) (*Input, error) {
 	for i, name := range paths {
 		p := &part{request: options.request(name)}
 		var err error
-		if p.Opened, err = source.Open(p.request); err != nil {
+		if p.Opened, err = format.Open(p.request); err != nil {
 			in.Close()
 			return nil, err
 		}
@@ -141,13 +141,13 @@ func (o *Options) check() error {
 		return stream.Usagef("there is no shard %d of %d", o.Shard, o.Shards)
 	}
 	if o.Encoding != "" {
-		return input.CheckEncoding(o.Encoding)
+		return unwrap.CheckEncoding(o.Encoding)
 	}
 	return nil
 }
 
-func (o *Options) request(name string) source.Request {
-	r := source.Request{Path: name, Format: o.Format, Encoding: o.Encoding, JSON: o.JSON, Progress: o.Progress}
+func (o *Options) request(name string) format.Request {
+	r := format.Request{Path: name, Format: o.Format, Encoding: o.Encoding, JSON: o.JSON, Progress: o.Progress}
 	if name == "-" {
 		r.Path, r.Reader = "", cmp.Or(o.Stdin, io.Reader(os.Stdin))
 	} else if name == "" {
@@ -206,7 +206,7 @@ func (in *Input) Dictionary() *codec.Dictionary {
 // Storage returns the layout and the compression of a .cbson file that has been read.
 func (in *Input) Storage() (o WriterOptions) {
 	if len(in.parts) == 1 {
-		if r, ok := in.parts[0].Source.(*dbfile.Reader); ok {
+		if r, ok := in.parts[0].Source.(*cbson.Reader); ok {
 			o.Layout, o.Compression = r.Layout.String(), r.Method.String()
 		}
 	}

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/cbson/cbson/internal/ordered"
-	"github.com/cbson/cbson/internal/source"
+	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/kit/ordered"
 	"github.com/cbson/cbson/internal/stream"
 )
 
@@ -80,7 +80,7 @@ func (in *Input) Run(job Job) error {
 		counts: map[*Collection]int64{}, parts: map[*Collection]int{},
 	}
 	for _, p := range in.parts {
-		if o.Shards > 0 && (p.Format != source.CBSON || len(in.parts) > 1) {
+		if o.Shards > 0 && (p.Format != format.CBSON || len(in.parts) > 1) {
 			return stream.Usagef("--shard splits one .cbson file by its index: convert the input with from-bson first")
 		}
 		for _, c := range p.selected {
@@ -101,7 +101,7 @@ func (in *Input) Run(job Job) error {
 
 func (r *run) readPart(p *part) error {
 	if p.closed {
-		again, err := source.Open(p.request)
+		again, err := format.Open(p.request)
 		if err != nil {
 			return err
 		}

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
 )
 

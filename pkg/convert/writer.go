@@ -7,16 +7,16 @@ import (
 	"io"
 	"strconv"
 
-	"github.com/cbson/cbson/internal/dbfile"
-	"github.com/cbson/cbson/internal/ordered"
-	"github.com/cbson/cbson/internal/pack"
-	"github.com/cbson/cbson/internal/reshape"
+	"github.com/cbson/cbson/internal/format/cbson"
+	"github.com/cbson/cbson/internal/kit/ordered"
+	"github.com/cbson/cbson/internal/kit/pack"
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
 // FormatVersion is the version of the .cbson format that this release writes.
-const FormatVersion = dbfile.Version
+const FormatVersion = cbson.Version
 
 // WriterOptions say how a .cbson file is written. The zero value gives the defaults, which come first.
 type WriterOptions struct {
@@ -36,17 +36,17 @@ type WriterOptions struct {
 	MaxDepth, MaxSize, Jobs int
 }
 
-func (o *WriterOptions) resolve() (dbfile.Options, error) {
-	layout, ok1 := map[string]dbfile.Layout{"": dbfile.Rows, "rows": dbfile.Rows, "columns": dbfile.Columns}[o.Layout]
+func (o *WriterOptions) resolve() (cbson.Options, error) {
+	layout, ok1 := map[string]cbson.Layout{"": cbson.Rows, "rows": cbson.Rows, "columns": cbson.Columns}[o.Layout]
 	method, ok2 := map[string]pack.Method{"": pack.Zstd, "zstd": pack.Zstd, "s2": pack.S2, "none": pack.None}[o.Compression]
 	level, ok3 := map[string]pack.Level{"": pack.Default, "default": pack.Default, "fast": pack.Fast, "best": pack.Best}[o.Level]
 	if !ok1 || !ok2 || !ok3 {
-		return dbfile.Options{}, stream.Usagef("one of layout %q, compression %q and level %q is unknown", o.Layout, o.Compression, o.Level)
+		return cbson.Options{}, stream.Usagef("one of layout %q, compression %q and level %q is unknown", o.Layout, o.Compression, o.Level)
 	}
 	if o.Frozen && o.Dictionary == nil {
-		return dbfile.Options{}, stream.Usagef("a frozen schema needs a dictionary")
+		return cbson.Options{}, stream.Usagef("a frozen schema needs a dictionary")
 	}
-	return dbfile.Options{
+	return cbson.Options{
 		Layout: layout, Method: method, Level: level, Jobs: ordered.Workers(o.Jobs), Dictionary: o.Dictionary,
 		Limits: codec.Format{MaxDepth: o.MaxDepth, MaxSize: o.MaxSize},
 	}, nil
@@ -55,7 +55,7 @@ func (o *WriterOptions) resolve() (dbfile.Options, error) {
 // Writer writes a .cbson file in one pass, without seeking. The same catalog,
 // options and sequence of documents give the same bytes.
 type Writer struct {
-	file    *dbfile.Writer
+	file    *cbson.Writer
 	places  map[*Collection]int
 	frozen  *codec.Dictionary
 	tee     func(*Collection, []byte)
@@ -79,7 +79,7 @@ func NewWriter(w io.Writer, catalog *Catalog, o WriterOptions) (*Writer, error) 
 	if o.Frozen {
 		wr.frozen = o.Dictionary
 	}
-	wr.file = dbfile.NewWriter(w, catalog, options)
+	wr.file = cbson.NewWriter(w, catalog, options)
 	return wr, nil
 }
 

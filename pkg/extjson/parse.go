@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cbson/cbson/internal/swar"
+	"github.com/cbson/cbson/internal/kit/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"unicode/utf8"
 
-	"github.com/cbson/cbson/internal/swar"
+	"github.com/cbson/cbson/internal/kit/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/cbson/cbson/internal/swar"
+	"github.com/cbson/cbson/internal/kit/swar"
 )
 
 func (p *Printer) int32(dst, v []byte) []byte {

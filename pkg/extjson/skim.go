@@ -1,6 +1,6 @@
 package extjson
 
-import "github.com/cbson/cbson/internal/swar"
+import "github.com/cbson/cbson/internal/kit/swar"
 
 // skimPlain is skim a byte at a time. It finds the end of the document that starts text by matching braces. It
 // returns 0 if the text ends first, and -1 for what only a parser can judge:

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cbson/cbson/internal/swar"
+	"github.com/cbson/cbson/internal/kit/swar"
 )
 
 func TestNumbersAgainstStrconv(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/testkit"
 	"github.com/cbson/cbson/pkg/codec"

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/kit/human"
 )
 
 // The columns of a line of text: mark, offset, bytes, meaning.

@@ -13,7 +13,7 @@ import (
 	"runtime"
 	"strings"
 
-	"github.com/cbson/cbson/internal/human"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/testkit"
 )
 

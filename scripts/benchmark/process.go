@@ -15,9 +15,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/cbson/cbson/internal/human"
-	"github.com/cbson/cbson/internal/input"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -46,7 +46,7 @@ func repeat(path string, files []string, size int64) {
 }
 
 func firstNames(path string) (names []string) {
-	in, err := input.Open(path, nil)
+	in, err := unwrap.Open(path, nil)
 	check(err)
 	defer in.Close()
 	if head := in.Peek(4); len(head) >= 4 {

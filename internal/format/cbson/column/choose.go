@@ -1,0 +1,217 @@
+package column
+
+import (
+	"math"
+
+	"github.com/cbson/cbson/internal/kit/pack"
+)
+
+// Encodings are chosen by dry runs: an encoding's write function, run while
+// e.dry is set, adds up an estimate in e.cost instead of writing. Long vectors
+// are tried on a sample, but for the encodings whose gain lies in distant repeats.
+
+// choice is an encoding and which of its two variants, if it has them.
+type choice struct {
+	op      op
+	variant bool
+}
+
+// opSet is the encodings that may be tried for a vector. Each takes itself out
+// of the set for its parts, which bounds the search.
+type opSet uint16
+
+const anyOp = opSet(1<<opDelta | 1<<opRuns | 1<<opDictionary | 1<<opDecimal | 1<<opTens | 1<<opNames | 1<<opDigits | 1<<opSplit)
+
+func (s opSet) has(o op) bool { return s&(1<<o) != 0 }
+
+func (s opSet) without(others ...op) opSet {
+	for _, o := range others {
+		s &^= 1 << o
+	}
+	return s
+}
+
+const (
+	sampleWindows = 8
+	// worthSearching is the cost, in bits, below which a vector is not worth another try.
+	worthSearching = 96
+)
+
+// put writes a vector in the best encoding found.
+func (e *Encoder) put(v vector, allowed opSet) {
+	if len(v.values) == 0 {
+		return
+	}
+	best, cost := e.choose(&v, allowed)
+	if e.dry {
+		e.cost += cost
+		return
+	}
+	e.apply(best, &v, allowed)
+}
+
+func (e *Encoder) apply(c choice, v *vector, allowed opSet) {
+	if e.dry {
+		e.cost += 8
+	} else {
+		if c.op == opText && hasNUL(v) { // the two cost about the same, so only text is tried
+			c.op = opSized
+		}
+		e.plan, e.work = append(e.plan, byte(c.op)), e.work+len(v.values)
+		e.used = append(e.used, c.op)
+	}
+	mark, idMark := e.arena.used, e.idArena.used
+	encodings[c.op].write(e, v, c.variant, allowed.without(c.op))
+	e.arena.used, e.idArena.used = mark, idMark
+}
+
+// try returns the cost of an encoding in bits.
+func (e *Encoder) try(c choice, v *vector, allowed opSet) int {
+	dry, cost := e.dry, e.cost
+	e.dry, e.cost = true, 0
+	e.apply(c, v, allowed)
+	e.dry, e.cost, cost = dry, cost, e.cost
+	return cost
+}
+
+func (e *Encoder) choose(v *vector, allowed opSet) (best choice, bestCost int) {
+	if v.data == nil && isConstant(v.values) {
+		return choice{op: opConstant}, e.try(choice{op: opConstant}, v, 0)
+	}
+	mark := e.arena.used
+	sample := e.sample(v)
+	bestCost = math.MaxInt
+	consider := func(o op, variant bool, on *vector) {
+		if bestCost > worthSearching {
+			if cost := e.try(choice{o, variant}, on, allowed) * len(v.values) / len(on.values); cost < bestCost {
+				best, bestCost = choice{o, variant}, cost
+			}
+		}
+	}
+	if v.data != nil {
+		e.considerStrings(v, &sample, allowed, consider)
+	} else {
+		considerNumbers(v, &sample, allowed, consider)
+	}
+	// For numbers that take few bits already, a dictionary has nothing to gain.
+	if allowed.has(opDictionary) && (v.data != nil || bestCost > len(v.values)) && e.repeats(v) {
+		consider(opDictionary, false, v)
+	}
+	e.arena.used = mark
+	return best, bestCost
+}
+
+func considerNumbers(v, sample *vector, allowed opSet, consider func(op, bool, *vector)) {
+	consider(opBins, false, sample)
+	if allowed.has(opNovel) {
+		consider(opNovel, false, sample)
+		consider(opNovel, true, sample)
+	}
+	if allowed.has(opRuns) && 4*countRuns(sample.values) <= 3*len(sample.values) {
+		consider(opRuns, false, sample)
+	}
+	if allowed.has(opDelta) && len(v.values) > 1 {
+		consider(opDelta, false, sample)
+	}
+	if v.double && allowed.has(opDecimal) {
+		consider(opDecimal, false, sample)
+	}
+	if !v.double && allowed.has(opTens) && hasTens(sample.values) {
+		consider(opTens, false, sample)
+		consider(opTens, true, sample)
+	}
+}
+
+func (e *Encoder) considerStrings(v, sample *vector, allowed opSet, consider func(op, bool, *vector)) {
+	if allowed.has(opSplit) && splitOf(v) != nil {
+		consider(opSplit, false, sample)
+		return
+	}
+	consider(opText, false, sample)
+	if allowed.has(opNames) && e.allNames(v) {
+		consider(opNames, false, sample)
+	}
+	if allowed.has(opDigits) && e.current.digits {
+		consider(opDigits, false, sample)
+	}
+}
+
+// sample returns some stretches of a vector, or all of a short one.
+func (e *Encoder) sample(v *vector) vector {
+	window := 96
+	switch e.level {
+	case pack.Best:
+		window = 2048
+	case pack.Fast:
+		window = 48
+	}
+	if len(v.values) <= 2*sampleWindows*window {
+		return *v
+	}
+	values := e.arena.take(sampleWindows * window)
+	for i := range sampleWindows {
+		copy(values[i*window:], v.values[(len(v.values)-window)*i/(sampleWindows-1):][:window])
+	}
+	return v.with(values)
+}
+
+// repeats reports whether a vector has repeated values enough to try a dictionary.
+func (e *Encoder) repeats(v *vector) bool {
+	if v.ids == nil {
+		ids := e.idArena.take(len(v.values))
+		v.distinct = e.numberer.number(v, ids)
+		v.ids, v.inOrder = ids, true
+	}
+	return len(v.values)-min(v.distinct, len(v.values)) > len(v.values)/64 || v.distinct > len(v.values)
+}
+
+// ints writes the parameters of an encoding.
+func (e *Encoder) ints(values ...uint64) {
+	if !e.dry {
+		e.plan = pack.AppendInts(e.plan, values...)
+		return
+	}
+	for _, n := range values {
+		for e.cost += 8; n >= 0x80; n >>= 7 {
+			e.cost += 8
+		}
+	}
+}
+
+func bit(b bool) uint64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// encoding is the two directions of one encoding. read fills out, or fails the cursor.
+type encoding struct {
+	write   func(e *Encoder, v *vector, variant bool, allowed opSet)
+	read    func(d *Decoder, c *pack.Cursor, out []uint64, strings bool)
+	numbers bool // whether it may give numbers
+	strings bool
+}
+
+var encodings [ops]encoding
+
+func init() {
+	encodings = [ops]encoding{
+		opConstant:   {writeConstant, readConstant, true, false},
+		opBins:       {writeBins, readBins, true, false},
+		opDelta:      {writeDelta, readDelta, true, false},
+		opRuns:       {writeRuns, readRuns, true, false},
+		opDictionary: {writeDictionary, readDictionary, true, true},
+		opNovel:      {writeNovel, readNovel, true, false},
+		opDecimal:    {writeDecimal, readDecimal, true, false},
+		opTens:       {writeTens, readTens, true, false},
+		opText:       {writeText, readText, false, true},
+		opSized:      {writeSized, readSized, false, true},
+		opNames:      {writeNames, readNames, false, true},
+		opDigits:     {writeDigits, readDigits, false, true},
+		opSplit:      {writeSplit, readSplit, false, true},
+		opLike:       {writeLike, readLike, true, true},
+		opMinus:      {writeMinus, readMinus, true, false},
+		opGrouped:    {writeGrouped, readGrouped, true, true},
+	}
+}

@@ -1,0 +1,285 @@
+package column
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/klauspost/compress/fse"
+
+	"github.com/cbson/cbson/internal/format/cbson/mixing"
+	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/stream/reshape"
+	"github.com/cbson/cbson/pkg/codec"
+)
+
+// Block is what the container says of a block.
+type Block struct {
+	Count  int
+	Size   int // as BSON
+	Method pack.Method
+	Names  *codec.Names
+	// Fields are the only paths needed, if not nil. The documents may hold more.
+	Fields [][]string
+}
+
+// Decoder turns columns back into BSON. It trusts nothing that it reads, and its
+// time and memory are bounded by the block's declared size. The zero value is
+// ready; it is not safe for concurrent use.
+type Decoder struct {
+	block   Block
+	groups  []storedGroup
+	head    []byte
+	nodes   []treeNode
+	columns []storedColumn
+	// heap holds every stream and string; vectors of strings point into it.
+	heap []byte
+	// limit is on the length of the output.
+	limit int
+
+	work, bytes int // that may still be spent
+	nesting     int
+	err         error
+	current     *storedColumn // being read
+
+	kept     arena[uint64] // the columns' values
+	arena    arena[uint64]
+	idArena  arena[uint32]
+	unpacker pack.Unpacker
+	fse      fse.Scratch
+	mixer    *mixing.Coder
+}
+
+type treeNode struct {
+	parent        int
+	role          role
+	name          []byte
+	keys, doubles *storedColumn
+	needed        bool
+	below         reshape.Selection
+}
+
+type storedColumn struct {
+	node  *treeNode
+	index int // of the node
+	typ   codec.Type
+	form  form
+	count int
+	plan  []byte
+	state byte
+
+	values   []uint64
+	codes    []uint32 // if its first encoding is a dictionary
+	distinct int
+	shapes   [][]run
+	key      []byte // type code, name and NUL, for a named node
+	next     int
+
+	// used and groups say how it is stored.
+	used   []op
+	groups []int
+}
+
+func (c *storedColumn) hasValues() bool { return c.form != formNone && c.form != formWidened }
+
+const (
+	unread = iota
+	reading
+	wasRead
+)
+
+// Append appends the documents of a block. They have their sizes right, and are
+// otherwise as unchecked as any other input.
+func (d *Decoder) Append(dst, data []byte, b Block) ([]byte, error) {
+	if err := d.open(data, b); err != nil {
+		return dst, err
+	}
+	values := 0
+	for i := range d.columns {
+		if c := &d.columns[i]; c.node.needed && c.hasValues() {
+			values += c.count
+		}
+	}
+	d.kept.reserve(values)
+	for i := range d.columns {
+		if c := &d.columns[i]; c.node.needed && !d.load(c) {
+			return dst, cmp.Or(d.err, malformed("column %d", i))
+		}
+	}
+	return d.assemble(dst)
+}
+
+func (d *Decoder) spend(bytes int) bool {
+	d.bytes -= bytes
+	return d.bytes >= 0
+}
+
+func (d *Decoder) open(data []byte, b Block) error {
+	if b.Size > maxBlockSize {
+		return malformed("%d bytes of documents are more than the layout allows", b.Size)
+	}
+	d.block, d.work, d.bytes, d.err, d.nesting = b, maxWork(b.Size), maxBytes(b.Size), nil, 0
+	d.heap, d.groups, d.columns, d.current = d.heap[:0], emptied(d.groups), emptied(d.columns), &storedColumn{}
+	d.kept.reset()
+	d.arena.reset()
+	d.idArena.reset()
+
+	c := pack.Cursor{Rest: data}
+	for range c.Int(min(len(data)/3, 16*maxNodes)) {
+		g := storedGroup{how: c.Byte(), size: c.Int(d.bytes), packed: c.Bytes(), at: -1}
+		g.end = len(data) - len(c.Rest)
+		d.groups = append(d.groups, g)
+		d.spend(g.size)
+	}
+	if !c.Done() || len(d.groups) == 0 {
+		return malformed("the list of groups")
+	}
+	if b.Fields == nil {
+		d.heap = slices.Grow(d.heap, maxBytes(b.Size)-d.bytes+b.Size/8)
+	}
+	var err error
+	if d.head, err = d.unpack(d.head[:0], &d.groups[0]); err != nil {
+		return malformed("group 0: %v", err)
+	}
+	c = pack.Cursor{Rest: d.head}
+	if d.readTree(&c); c.Bad {
+		return cmp.Or(d.err, malformed("the tree of paths"))
+	}
+	if d.readColumns(&c); !c.Done() {
+		return malformed("the list of columns")
+	}
+	return nil
+}
+
+func (d *Decoder) readTree(c *pack.Cursor) {
+	d.nodes = append(emptied(d.nodes), treeNode{parent: -1, needed: true})
+	if d.block.Fields != nil {
+		d.nodes[0].below = reshape.Select(d.block.Fields)
+	}
+	named := 0
+	for i := range c.Int(min(maxNodes, len(c.Rest))) {
+		n := treeNode{parent: i + 1 - c.Int(i+1), role: role(c.Byte())}
+		if n.parent > i || n.role >= roles {
+			c.Fail()
+			return
+		}
+		d.nodes, named = append(d.nodes, n), named+int(bit(n.role == roleNamed))
+	}
+	names := d.part(c, named, true)
+	for i := 1; i < len(d.nodes) && !c.Bad; i++ {
+		n, parent := &d.nodes[i], &d.nodes[d.nodes[i].parent]
+		n.needed, n.below = parent.needed, parent.below
+		if n.role == roleOther {
+			n.below = nil
+		} else if n.role == roleNamed {
+			n.name, names = spanned(d.heap, names[0]), names[1:]
+			if n.needed && n.below != nil {
+				n.below, n.needed = n.below[string(n.name)]
+			}
+		}
+	}
+}
+
+func (d *Decoder) readColumns(c *pack.Cursor) {
+	count := c.Int(min(2*maxNodes, len(c.Rest)))
+	d.columns = append(d.columns[:0], make([]storedColumn, count)...)
+	node, elements, keyBytes := 0, 0, 0
+	for i := range d.columns {
+		node += int(unzigzag(c.Uint()))
+		code, count := c.Int(2*math.MaxUint8+1), c.Int(d.block.Size)
+		t := codec.Type(code >> 1)
+		if elements += count; uint(node) >= uint(len(d.nodes)) || t != typeKey && !t.Valid() || elements > d.block.Size || count == 0 {
+			c.Fail()
+			return
+		}
+		n := &d.nodes[node]
+		d.columns[i] = storedColumn{node: n, index: node, typ: t, form: formOf(t, code&1 != 0), count: count}
+		if t == codec.TypeDouble {
+			n.doubles = &d.columns[i]
+		}
+		if keyBytes += len(n.name); t == typeKey {
+			n.keys = &d.columns[i]
+		} else if n.needed && keyBytes <= d.block.Size {
+			d.columns[i].key = codec.AppendKey(make([]byte, 0, max(16, len(n.name)+2)), t, n.name)
+		}
+	}
+	for i := range d.columns {
+		d.columns[i].plan = c.Bytes()
+	}
+	if count == 0 || keyBytes > d.block.Size {
+		c.Fail()
+	} else if root := &d.columns[0]; root.index != 0 || root.typ != codec.TypeDocument || root.form != formShapes || root.count != d.block.Count {
+		c.Fail()
+	}
+}
+
+// load decodes a column's values, once.
+func (d *Decoder) load(col *storedColumn) bool {
+	if col.state != unread {
+		return col.state == wasRead // a column that is being read links to itself
+	}
+	defer func(outer *storedColumn) { d.current = outer }(d.current)
+	col.state, d.current = reading, col
+	c := pack.Cursor{Rest: col.plan}
+	if col.form == formShapes {
+		d.readShapes(&c, col)
+	}
+	if col.hasValues() {
+		if col.count > d.work {
+			return false
+		}
+		col.values = d.kept.take(col.count)
+		d.read(&c, col.values, col.form == formStrings)
+	}
+	if c.Done() {
+		col.state = wasRead
+	}
+	return c.Done()
+}
+
+// linked reads the number of another column, and returns that with its values.
+// After a failure it returns an empty one.
+func (d *Decoder) linked(c *pack.Cursor, count int) *storedColumn {
+	if len(d.columns) > 0 {
+		other := &d.columns[c.Int(len(d.columns)-1)]
+		if !c.Bad && other.count == count && other.hasValues() && d.load(other) {
+			return other
+		}
+	}
+	c.Fail()
+	return &storedColumn{}
+}
+
+// read decodes a vector into out. After a failure, out is zeros.
+func (d *Decoder) read(c *pack.Cursor, out []uint64, strings bool) {
+	if len(out) == 0 {
+		return
+	}
+	o := op(c.Byte())
+	d.work -= len(out)
+	if o >= ops || d.work < 0 || d.nesting >= maxNesting || strings && !encodings[o].strings || !strings && !encodings[o].numbers {
+		c.Fail()
+	}
+	if !c.Bad {
+		mark := d.arena.used
+		d.nesting, d.current.used = d.nesting+1, append(d.current.used, o)
+		encodings[o].read(d, c, out, strings)
+		d.nesting, d.arena.used = d.nesting-1, mark
+	}
+	if c.Bad {
+		clear(out)
+	}
+}
+
+// part decodes a vector that an encoding is made of. After a failure it may be empty.
+func (d *Decoder) part(c *pack.Cursor, count int, strings bool) []uint64 {
+	if count > d.work {
+		c.Fail()
+	}
+	if c.Bad {
+		return nil
+	}
+	out := d.arena.take(count)
+	d.read(c, out, strings)
+	return out
+}

@@ -1,0 +1,251 @@
+package column
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+
+	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/swar"
+)
+
+// All arithmetic here wraps at 64 bits, in both directions, so no value is out of range.
+
+func isConstant(values []uint64) bool {
+	for _, v := range values {
+		if v != values[0] {
+			return false
+		}
+	}
+	return true
+}
+
+func writeConstant(e *Encoder, v *vector, _ bool, _ opSet) { e.ints(zigzag(v.values[0])) }
+
+func readConstant(_ *Decoder, c *pack.Cursor, out []uint64, _ bool) {
+	value := unzigzag(c.Uint())
+	for i := range out {
+		out[i] = value
+	}
+}
+
+func gcd(a, b uint64) uint64 {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a
+}
+
+// commonStep returns step, lowered so that it also divides n.
+func commonStep(step, n uint64) uint64 {
+	if step != 0 && n%step == 0 {
+		return step
+	}
+	return gcd(n, step)
+}
+
+// Bins: a value, less the least and divided by a common step, is a symbol for
+// its size and top bits, which compresses, and its low bits, which do not.
+
+func binPrecision(largest uint64, count int) int {
+	width := bits.Len64(largest)
+	precision := 7
+	for width > 8 && ((width-precision+1)<<precision > 256 || precision > 1 && count < 512<<precision) {
+		precision--
+	}
+	return precision
+}
+
+func writeBins(e *Encoder, v *vector, _ bool, _ opSet) {
+	least, most := int64(v.values[0]), int64(v.values[0])
+	for _, n := range v.values {
+		least, most = min(least, int64(n)), max(most, int64(n))
+	}
+	base, step := uint64(least), uint64(0)
+	for _, n := range v.values {
+		if step = commonStep(step, n-base); step == 1 {
+			break
+		}
+	}
+	values := v.values
+	if step = max(step, 1); step > 1 {
+		values = e.arena.take(len(values))
+		for i, n := range v.values {
+			values[i] = (n-base)/step + base
+		}
+	}
+	precision := binPrecision((uint64(most)-base)/step, len(values))
+	e.ints(zigzag(base), step, uint64(precision))
+	direct := uint64(2) << precision // values below it are their own symbols
+
+	if e.dry {
+		var counts [256]int
+		low := 0
+		for _, n := range values {
+			shift := bits.Len64((n-base)|(direct-1)) - precision - 1
+			counts[byte(shift<<(precision&7)+int((n-base)>>(shift&63)))]++
+			low += shift
+		}
+		e.cost += low + min(entropy(&counts, len(values)), 8*len(values)) + 48
+		return
+	}
+	symbols, low := slices.Grow(e.scratch[0][:0], len(values))[:len(values)], bitWriter{out: e.scratch[1][:0]}
+	for i, n := range values {
+		if symbols[i] = byte(n - base); n-base >= direct {
+			shift := bits.Len64(n-base) - precision - 1
+			symbols[i] = byte(shift<<(precision&7) + int((n-base)>>(shift&63)))
+			low.write(n-base, shift)
+		}
+	}
+	e.scratch = [2][]byte{symbols, low.finish()}
+	e.stream(symbols, symbolStream)
+	e.stream(e.scratch[1], noiseStream)
+}
+
+func readBins(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
+	base, step, precision := unzigzag(c.Uint()), c.Uint(), c.Int(7)
+	symbolSpan, lowSpan := d.stream(c), d.stream(c)
+	symbols, low := spanned(d.heap, symbolSpan), spanned(d.heap, lowSpan)
+	if len(symbols) != len(out) {
+		c.Fail()
+		return
+	}
+	at := 0 // in bits
+	for i, symbol := range symbols {
+		n := uint64(symbol)
+		if shift := int(symbol>>precision) - 1; shift > 0 {
+			if shift+precision > 63 || at+shift > 8*len(low) {
+				c.Fail()
+				return
+			}
+			w := swar.Load(low[at>>3:]) >> (at & 7)
+			if at&7+shift > 64 {
+				w |= uint64(low[at>>3+8]) << (64 - at&7)
+			}
+			n = (n-uint64(shift)<<precision)<<shift | w&(1<<shift-1)
+			at += shift
+		}
+		out[i] = base + n*step
+	}
+}
+
+// bitWriter packs bits from the low end of each byte.
+type bitWriter struct {
+	out  []byte
+	word uint64
+	used int
+}
+
+// write appends the low count bits of n, at most 63.
+func (w *bitWriter) write(n uint64, count int) {
+	n &= 1<<(count&63) - 1
+	w.word |= n << (w.used & 63)
+	if w.used += count; w.used >= 64 {
+		w.out, w.used = binary.LittleEndian.AppendUint64(w.out, w.word), w.used-64
+		w.word = n >> (count - w.used)
+	}
+}
+
+func (w *bitWriter) finish() []byte {
+	return binary.LittleEndian.AppendUint64(w.out, w.word)[:len(w.out)+(w.used+7)/8]
+}
+
+// Delta: the first value, then each difference from the one before, divided by a
+// common step. Differences are zigzagged if any is negative.
+
+func writeDelta(e *Encoder, v *vector, _ bool, allowed opSet) {
+	diffs := e.arena.take(len(v.values) - 1)
+	for i := range diffs {
+		diffs[i] = v.values[i+1] - v.values[i]
+	}
+	e.ints(zigzag(v.values[0]))
+	e.putSigned(diffs, allowed.without(opNovel, opDecimal, opTens))
+}
+
+func readDelta(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
+	out[0] = unzigzag(c.Uint())
+	d.readSigned(c, out[1:])
+	for i := 1; i < len(out); i++ {
+		out[i] += out[i-1]
+	}
+}
+
+// putSigned writes differences, which it overwrites.
+func (e *Encoder) putSigned(diffs []uint64, allowed opSet) {
+	var step, signs uint64
+	for _, n := range diffs {
+		if signs |= n; step != 1 {
+			step = commonStep(step, uint64(max(int64(n), -int64(n))))
+		}
+	}
+	if int64(step) <= 0 {
+		step = 1
+	}
+	negative := int64(signs) < 0
+	if step > 1 {
+		for i, n := range diffs {
+			diffs[i] = uint64(int64(n) / int64(step))
+		}
+	}
+	if negative {
+		for i, n := range diffs {
+			diffs[i] = zigzag(n)
+		}
+	}
+	e.ints(step, bit(negative))
+	e.put(numbers(diffs), allowed)
+}
+
+func (d *Decoder) readSigned(c *pack.Cursor, out []uint64) {
+	step, negative := c.Uint(), c.Int(1) == 1
+	d.read(c, out, false)
+	for i, n := range out {
+		if negative {
+			n = unzigzag(n)
+		}
+		out[i] = n * step
+	}
+}
+
+// Runs: each value once, and how many more times it repeats.
+
+func countRuns(values []uint64) int {
+	runs := 1
+	for i := 1; i < len(values); i++ {
+		runs += int(bit(values[i] != values[i-1]))
+	}
+	return runs
+}
+
+func writeRuns(e *Encoder, v *vector, _ bool, allowed opSet) {
+	runs := countRuns(v.values)
+	values, repeats := e.arena.take(runs)[:0], e.arena.take(runs)[:0]
+	for i, n := range v.values {
+		if i > 0 && n == v.values[i-1] {
+			repeats[len(repeats)-1]++
+		} else {
+			values, repeats = append(values, n), append(repeats, 0)
+		}
+	}
+	e.ints(uint64(runs))
+	e.put(v.with(values), allowed)
+	e.put(numbers(repeats), 0)
+}
+
+func readRuns(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
+	runs := c.Int(len(out))
+	values, repeats := d.part(c, runs, false), d.part(c, runs, false)
+	for i := 0; i < len(values) && !c.Bad; i++ {
+		if repeats[i] >= uint64(len(out)) {
+			c.Fail()
+			return
+		}
+		for j := range repeats[i] + 1 {
+			out[j] = values[i]
+		}
+		out = out[repeats[i]+1:]
+	}
+	if len(out) > 0 {
+		c.Fail()
+	}
+}

@@ -1,0 +1,180 @@
+package column
+
+import (
+	"hash/maphash"
+	"slices"
+	"strings"
+
+	"github.com/klauspost/compress/fse"
+
+	"github.com/cbson/cbson/internal/format/cbson/mixing"
+	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/pkg/codec"
+)
+
+// Encoder turns blocks of BSON into columns. It is not safe for concurrent use.
+// Its output depends only on its options and arguments.
+type Encoder struct {
+	method pack.Method
+	level  pack.Level
+	id     func(name []byte) uint16
+	shredder
+
+	current         *column
+	dry             bool
+	cost            int
+	plan            []byte
+	used            []op
+	groups          []group
+	streams, joined []byte
+	work, bytes     int // what the decoder will count against its limits
+
+	arena              arena[uint64]
+	idArena            arena[uint32]
+	columnIDs          arena[uint32]
+	numberer           numberer
+	templates          []byte
+	scratch            [2][]byte
+	sketch             []uint32
+	packer, textPacker pack.Packer
+	fse                fse.Scratch
+	mixer              mixing.Coder
+}
+
+// NewEncoder returns an encoder whose streams are compressed by a method.
+func NewEncoder(method pack.Method, level pack.Level) *Encoder {
+	return &Encoder{
+		method: method, level: level,
+		numberer: numberer{seed: maphash.MakeSeed()}, textPacker: pack.Packer{Window: BlockSize(level)},
+	}
+}
+
+func (e *Encoder) reset() {
+	e.work, e.bytes, e.streams = 0, 0, e.streams[:0]
+	e.groups = append(emptied(e.groups), group{kind: textStream}, group{kind: noiseStream})
+	clear(e.sketch)
+	e.columnIDs.reset()
+}
+
+func (e *Encoder) countBytes(n int) {
+	if !e.dry {
+		e.bytes += n
+	}
+}
+
+// Append appends the columns of docs, which are valid BSON back to back. id gives
+// the dictionary's id of a name, or 0. It reports false if the block is past the
+// limits of the layout.
+func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte, bool) {
+	if len(docs) > maxBlockSize {
+		return dst, false
+	}
+	e.reset()
+	e.id, e.streams = id, slices.Grow(e.streams, len(docs)/4)
+	e.shred(docs)
+	values := 0
+	for _, c := range e.columns {
+		values += len(c.values)
+	}
+	e.columnIDs.reserve(values)
+	for _, c := range e.columns {
+		ids := e.columnIDs.take(len(c.values))
+		c.distinct = e.numberer.number(&c.vector, ids)
+		c.ids, c.inOrder, c.digits = ids, true, c.data != nil && splitOf(&c.vector) == nil && hasDigits(&c.vector)
+	}
+	if e.level != pack.Fast {
+		e.chooseLinks()
+	}
+	for _, c := range e.columns {
+		e.encodeColumn(c)
+	}
+	e.describe()
+	if len(e.nodes) > maxNodes || len(e.columns) > 2*maxNodes || e.work > maxWork(len(docs)) || e.bytes+e.groups[0].size > maxBytes(len(docs)) {
+		return dst, false
+	}
+
+	dst = pack.AppendInts(dst, len(e.groups))
+	for i := range e.groups {
+		g := &e.groups[i]
+		how, packed := e.compress(g)
+		dst = pack.AppendBytes(pack.AppendInts(append(dst, how), g.size), packed)
+		for _, s := range g.shares {
+			s.column.info.Size += s.size * (len(packed) + 4) / max(g.size, 1)
+		}
+	}
+	return dst, true
+}
+
+func (e *Encoder) encodeColumn(c *column) {
+	e.arena.reset()
+	e.idArena.reset()
+	e.current, e.plan, e.used = c, nil, e.used[:0]
+	if c.shapes != nil {
+		e.ints(uint64(len(c.shapes)))
+		e.work += len(c.shapeList)
+		e.stream(c.shapeList, textStream)
+	}
+	switch {
+	case len(c.values) == 0:
+	case c.link.to != nil:
+		e.apply(choice{op: c.link.op}, &c.vector, anyOp)
+	case c.source:
+		e.apply(choice{op: opDictionary}, &c.vector, anyOp)
+	default:
+		e.alone(c)
+		e.apply(c.choice, &c.vector, anyOp)
+	}
+	c.plan, c.info.Encoding = e.plan, summary(e.used)
+}
+
+// summary names the encodings of a column that say something about its data.
+func summary(used []op) string {
+	var names []string
+	for i, o := range used {
+		plain := o == opConstant || o == opBins || o == opNovel
+		if name := opLabels[o]; (i == 0 || !plain) && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return strings.Join(names, "+")
+}
+
+// describe fills group 0: the tree, and each column with its encodings.
+func (e *Encoder) describe() {
+	head := pack.AppendInts(nil, len(e.nodes)-1)
+	names := vector{data: []byte{}}
+	for _, n := range e.nodes[1:] {
+		head = append(pack.AppendInts(head, n.index-n.parent.index), byte(n.role))
+		if n.role == roleNamed {
+			names.values = append(names.values, span(len(names.data), len(n.key)-1))
+			names.data = append(names.data, n.key...)
+		}
+	}
+	e.current, e.plan = e.columns[0], head
+	e.put(names, 1<<opNames|1<<opDictionary)
+	head = pack.AppendInts(e.plan, len(e.columns))
+	last := 0
+	for _, c := range e.columns {
+		head = pack.AppendInts(head, zigzag(uint64(c.node.index-last)), uint64(c.typ)<<1|bit(c.variant), uint64(c.count))
+		last = c.node.index
+	}
+	e.add(&e.groups[0], e.columns[0], head)
+	for _, c := range e.columns {
+		e.add(&e.groups[0], c, pack.AppendBytes(head[:0], c.plan))
+	}
+}
+
+// Info tells how the columns of the last block were stored.
+func (e *Encoder) Info() []Info {
+	for _, n := range e.nodes[1:] {
+		if n.path = n.parent.path; len(n.path) < codec.DefaultMaxDepth { // deeper ones count as their parents
+			n.path = append(slices.Clip(n.path), step(n.role, n.key[:max(len(n.key)-1, 0)]))
+		}
+	}
+	infos := make([]Info, len(e.columns))
+	for i, c := range e.columns {
+		infos[i] = c.info
+		infos[i].Path = c.node.path
+	}
+	return infos
+}

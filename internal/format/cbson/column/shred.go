@@ -1,0 +1,377 @@
+package column
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+	"strconv"
+
+	"github.com/cbson/cbson/internal/kit/swar"
+	"github.com/cbson/cbson/pkg/codec"
+)
+
+const (
+	// maxChildren and maxNamedNodes keep the tree small whatever the names. Past
+	// them, fields share a node; past maxNodes, subdocuments are kept whole.
+	maxChildren   = 1024
+	maxNamedNodes = maxNodes / 4
+	surveySize    = 256 << 10
+)
+
+// node is a path in the tree.
+type node struct {
+	parent     *node
+	role       role
+	key        []byte // the name and its NUL
+	word, mask uint64 // its first bytes
+	named      map[string]*node
+	unnamed    [roles]*node
+	isMap      bool // it takes no more named children
+	seen       int  // elements
+	index      int  // in the block; 0 until it has a column
+	columns    []*column
+	path       []string
+	// surveyed are its columns in the survey, and hasDoubles says that a good part of them were doubles.
+	surveyed   []*column
+	hasDoubles bool
+	// first and next remember the order of fields, which mostly repeats.
+	first, next *node
+}
+
+// column is the values of one type at one node.
+type column struct {
+	node    *node
+	typ     codec.Type
+	variant bool
+	index   int
+	count   int
+	vector
+
+	shapes    map[string]uint64
+	shapeList []byte // each shape, counted
+	lastShape []byte
+	lastID    uint64
+
+	choice choice // the best without a link, and its cost
+	cost   int
+	link   link
+	digits bool // its strings have many
+	source bool // another column is grouped by this one
+	plan   []byte
+	info   Info
+}
+
+// shredder takes valid BSON apart.
+type shredder struct {
+	docs    []byte
+	root    *node
+	made    int     // nodes
+	nodes   []*node // that have columns
+	columns []*column
+	shapes  []byte // a stack of those being built
+	// scale is how many documents there are for each that was surveyed, or 0 during a survey.
+	scale int
+	room  arena[uint64]
+}
+
+// shred fills the columns. A survey of some documents first finds the objects
+// that are used as maps, and a second one the maps inside those.
+func (s *shredder) shred(docs []byte) {
+	s.docs, s.root, s.made, s.scale = docs, &node{}, 1, 0
+	for range 2 {
+		s.run(len(docs) / surveySize)
+		s.made = 0
+		if !s.prune(s.root) {
+			break
+		}
+	}
+	s.scale = len(docs)/surveySize + 1
+	total := 0
+	for _, c := range s.columns {
+		total += s.expected(c)
+	}
+	s.room.reset()
+	s.room.reserve(total)
+	s.run(0)
+}
+
+// expected returns how many values to make room for, given a column of the survey.
+func (s *shredder) expected(c *column) int { return min(len(c.values)*s.scale*17/16, len(s.docs)/4) }
+
+// run shreds one document in every skip+1, afresh.
+func (s *shredder) run(skip int) {
+	s.root.reset()
+	s.nodes, s.columns = append(emptied(s.nodes), s.root), emptied(s.columns)
+	s.column(s.root, codec.TypeDocument, false)
+	for at, i := 0, 0; at < len(s.docs); {
+		size := int(binary.LittleEndian.Uint32(s.docs[at:]))
+		if i--; i < 0 {
+			i = skip
+			s.root.seen++
+			s.container(s.columns[0], at, at+size-1)
+		}
+		at += size
+	}
+}
+
+func (n *node) children(visit func(*node)) {
+	for _, child := range n.named {
+		visit(child)
+	}
+	for _, child := range n.unnamed {
+		if child != nil {
+			visit(child)
+		}
+	}
+}
+
+func (n *node) reset() {
+	for _, c := range n.columns {
+		n.hasDoubles = n.hasDoubles || c.double && 4*c.count >= n.seen
+	}
+	n.seen, n.index, n.surveyed, n.columns, n.first, n.next = 0, 0, n.columns, nil, nil, nil
+	n.children((*node).reset)
+}
+
+// prune makes a map of each object that has many names, most of them new each
+// time, and keeps only its common fields. It reports whether it found any.
+func (s *shredder) prune(n *node) (found bool) {
+	s.made++
+	fresh := 0
+	for _, child := range n.named {
+		if child.seen <= 2 {
+			fresh++
+		}
+	}
+	if !n.isMap && (len(n.named) > 32 && 2*fresh > len(n.named) || len(n.named) > 256) {
+		for name, child := range n.named {
+			if child.seen <= 2 || 8*child.seen < n.seen {
+				delete(n.named, name)
+				n.isMap, found = true, true
+			}
+		}
+	}
+	n.children(func(child *node) { found = s.prune(child) || found })
+	return found
+}
+
+func (s *shredder) unnamed(parent *node, r role) *node {
+	if parent.unnamed[r] == nil {
+		parent.unnamed[r] = &node{parent: parent, role: r}
+		s.made++
+	}
+	return parent.unnamed[r]
+}
+
+func (s *shredder) field(parent *node, key []byte) *node {
+	if child := parent.named[string(key)]; child != nil {
+		return child
+	}
+	if parent.isMap || len(parent.named) >= maxChildren || s.made >= maxNamedNodes {
+		return s.unnamed(parent, roleOther)
+	}
+	if parent.named == nil {
+		parent.named = map[string]*node{}
+	}
+	child := &node{parent: parent, key: key, word: swar.Load(key), mask: 1<<(8*min(len(key), 8)) - 1}
+	parent.named[string(key)] = child
+	s.made++
+	return child
+}
+
+func (s *shredder) column(n *node, t codec.Type, variant bool) *column {
+	for _, c := range n.columns {
+		if c.typ == t && c.variant == variant {
+			return c
+		}
+	}
+	if n.index == 0 && n.parent != nil {
+		n.index, s.nodes = len(s.nodes), append(s.nodes, n)
+	}
+	c := &column{node: n, typ: t, variant: variant, index: len(s.columns)}
+	if c.double = t == codec.TypeDouble; formOf(t, variant) == formStrings {
+		c.data, c.typed = s.docs, t
+	}
+	for _, before := range n.surveyed {
+		if before.typ == t && before.variant == variant && s.scale > 0 {
+			c.values = s.room.take(s.expected(before))[:0]
+		}
+	}
+	n.columns, s.columns = append(n.columns, c), append(s.columns, c)
+	return c
+}
+
+// container shreds the object or array from start to its terminator at end.
+func (s *shredder) container(c *column, start, end int) {
+	docs, parent := s.docs, c.node
+	array := c.typ == codec.TypeArray
+	tuple := array && isTuple(docs[start+4:end])
+	mark := len(s.shapes)
+	var run *column
+	runLength := 0
+	guess := &parent.first
+	for p, i := start+4, 0; p < end; i++ {
+		t := codec.Type(docs[p])
+		p++
+		n := *guess
+		if !array && n != nil && swar.Load(docs[p:])&n.mask == n.word && (len(n.key) <= 8 || bytes.HasPrefix(docs[p:], n.key)) {
+			p, guess = p+len(n.key), &n.next
+		} else {
+			size := swar.First(swar.Zeros(swar.Load(docs[p:])))
+			if size == 8 {
+				size = bytes.IndexByte(docs[p:], 0)
+			}
+			switch {
+			case tuple:
+				n = s.unnamed(parent, roleFirst+role(i))
+			case array:
+				n = s.unnamed(parent, roleItem)
+			default:
+				if n = s.field(parent, docs[p:p+size+1]); n.role == roleOther {
+					s.column(n, typeKey, false).add(span(p, size))
+				} else {
+					*guess, guess = n, &n.next
+				}
+			}
+			p += size + 1
+		}
+		n.seen++
+
+		var col *column
+		if col, p = s.value(n, t, p, end); col != run {
+			if runLength == 1 && run.index < 64 { // the usual run takes one byte
+				s.shapes = append(s.shapes, byte(run.index<<1))
+			} else {
+				s.endRun(run, runLength)
+			}
+			run, runLength = col, 0
+		}
+		runLength++
+	}
+	s.endRun(run, runLength)
+	c.add(c.shapeID(s.shapes[mark:]))
+	s.shapes = s.shapes[:mark]
+}
+
+// endRun adds a run of elements to the shape being built. The low bit of the
+// column's number says whether a count follows.
+func (s *shredder) endRun(c *column, length int) {
+	if length == 1 {
+		s.shapes = binary.AppendUvarint(s.shapes, uint64(c.index)<<1)
+	} else if length > 1 {
+		s.shapes = binary.AppendUvarint(binary.AppendUvarint(s.shapes, uint64(c.index)<<1|1), uint64(length))
+	}
+}
+
+func (c *column) add(v uint64) { c.values, c.count = append(c.values, v), c.count+1 }
+
+func (c *column) shapeID(shape []byte) uint64 {
+	if c.shapes != nil && bytes.Equal(shape, c.lastShape) {
+		return c.lastID
+	}
+	id, ok := c.shapes[string(shape)]
+	if !ok {
+		if c.shapes == nil {
+			c.shapes = map[string]uint64{}
+		}
+		id = uint64(len(c.shapes))
+		c.shapes[string(shape)] = id
+		c.shapeList = append(binary.AppendUvarint(c.shapeList, uint64(len(shape))), shape...)
+	}
+	c.lastShape, c.lastID = append(c.lastShape[:0], shape...), id
+	return id
+}
+
+// value adds the value at p to its column, and returns that and the value's end.
+func (s *shredder) value(n *node, t codec.Type, p, end int) (*column, int) {
+	docs := s.docs
+	if t == codec.TypeInt32 && n.hasDoubles {
+		// JSON makes an int32 of a double that happens to be whole. Among the doubles it
+		// keeps their order, and their count, which links depend on.
+		s.column(n, codec.TypeDouble, false).add(math.Float64bits(float64(int32(binary.LittleEndian.Uint32(docs[p:])))))
+		c := s.column(n, t, true)
+		c.count++
+		return c, p + 4
+	}
+	var c *column
+	if len(n.columns) > 0 && n.columns[0].typ == t && !n.columns[0].variant {
+		c = n.columns[0]
+	} else if t != codec.TypeDocument && t != codec.TypeArray {
+		c = s.column(n, t, false)
+	}
+	switch t {
+	case codec.TypeString, codec.TypeCode, codec.TypeSymbol:
+		size := int(binary.LittleEndian.Uint32(docs[p:]))
+		c.add(span(p+4, size-1))
+		return c, p + 4 + size
+	case codec.TypeInt32:
+		c.add(uint64(int32(binary.LittleEndian.Uint32(docs[p:]))))
+		return c, p + 4
+	case codec.TypeDouble, codec.TypeInt64, codec.TypeDate, codec.TypeTimestamp:
+		c.add(binary.LittleEndian.Uint64(docs[p:]))
+		return c, p + 8
+	case codec.TypeBool:
+		c.add(uint64(docs[p]))
+		return c, p + 1
+	}
+
+	size := codec.ValueSize(t, docs[p:end])
+	if t == codec.TypeDocument || t == codec.TypeArray {
+		// A container can make a node for each role, and there must be room for them.
+		whole := s.made > maxNodes/2 || t == codec.TypeArray && !hasIndexKeys(docs[p:p+size])
+		if c == nil || whole {
+			c = s.column(n, t, whole)
+		}
+		if !whole {
+			s.container(c, p, p+size-1)
+			return c, p + size
+		}
+	}
+	switch {
+	case size == 0:
+		c.count++
+	case t == codec.TypeBinary:
+		c.add(span(p+4, size-4))
+	default:
+		c.add(span(p, size))
+	}
+	return c, p + size
+}
+
+// isTuple reports whether the elements of an array are two or three numbers
+// with a double among them, as coordinates are.
+func isTuple(elements []byte) bool {
+	count, double := 0, false
+	for ; len(elements) > 0 && count < maxTuple; count++ {
+		switch codec.Type(elements[0]) {
+		case codec.TypeDouble:
+			elements, double = elements[3+8:], true
+		case codec.TypeInt32:
+			elements = elements[3+4:]
+		default:
+			return false
+		}
+	}
+	return len(elements) == 0 && count >= 2 && double
+}
+
+// hasIndexKeys reports whether the keys of an array are "0", "1"…, and so need not be stored.
+func hasIndexKeys(array []byte) bool {
+	var buffer [24]byte
+	for p, i := 4, 0; p < len(array)-1; i++ {
+		t, size := codec.Type(array[p]), 2
+		if i < 10 {
+			if array[p+1] != byte('0'+i) || array[p+2] != 0 {
+				return false
+			}
+		} else {
+			key := append(strconv.AppendInt(buffer[:0], int64(i), 10), 0)
+			if size = len(key); !bytes.HasPrefix(array[p+1:], key) {
+				return false
+			}
+		}
+		p += 1 + size
+		p += codec.ValueSize(t, array[p:])
+	}
+	return true
+}

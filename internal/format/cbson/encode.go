@@ -1,0 +1,183 @@
+package cbson
+
+import (
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/cbson/cbson/internal/format/bson"
+	"github.com/cbson/cbson/internal/format/cbson/column"
+	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/stream/reshape"
+	"github.com/cbson/cbson/pkg/codec"
+)
+
+// plainMark, in the last byte of a row's size, says that the row is plain BSON.
+const plainMark = 0x80
+
+// job is a block on its way from BSON to a frame.
+type job struct {
+	block block
+	docs  []byte
+	// Blocks are encoded side by side, but new names get their ids in block order:
+	// a worker waits for turn before it adds one, and closes named when it has added all.
+	turn, named chan struct{}
+
+	fields  []codec.Field // the dictionary, up to and with this block
+	frame   []byte        // its header is left blank
+	crc     uint32
+	columns []column.Info
+	err     error
+}
+
+// shared is what only the worker whose turn it is may change.
+type shared struct {
+	sync.RWMutex // for the dictionary, which the others read
+	dictionary   *codec.Dictionary
+	written      []int64 // documents, for each collection
+}
+
+type blockEncoder struct {
+	options *Options
+	shared  *shared
+	job     *job
+	codec   codec.Encoder
+	packer  pack.Packer
+	columns *column.Encoder
+	rows    []byte
+	trial   []byte
+}
+
+func newBlockEncoder(o *Options, state *shared) *blockEncoder {
+	e := &blockEncoder{options: o, shared: state}
+	e.codec.Format, e.codec.ID = codec.Format{InlineNames: true, MaxDepth: o.Limits.MaxDepth, MaxSize: o.Limits.MaxSize}, e.assign
+	if o.Layout == Columns {
+		e.columns = column.NewEncoder(o.Method, o.Level)
+	}
+	return e
+}
+
+func (e *blockEncoder) assign(name []byte, t codec.Type) uint16 {
+	e.shared.RLock()
+	id, known := e.shared.dictionary.ID(name)
+	full := e.shared.dictionary.Full()
+	e.shared.RUnlock()
+	if known || full || len(name) > codec.MaxNameSize {
+		return id
+	}
+	<-e.job.turn
+	e.shared.Lock()
+	defer e.shared.Unlock()
+	return e.shared.dictionary.Add(name, t)
+}
+
+// lookup returns the id of a name as of this block. Later blocks may have added more.
+func (e *blockEncoder) lookup(name []byte) uint16 {
+	e.shared.RLock()
+	defer e.shared.RUnlock()
+	if id, ok := e.shared.dictionary.ID(name); ok && len(e.job.fields) > 0 && id <= e.job.fields[len(e.job.fields)-1].ID {
+		return id
+	}
+	return 0
+}
+
+func (e *blockEncoder) encode(j *job) {
+	e.job, j.columns = j, nil
+	b := &j.block
+	for b.idWidth = 1; ; b.idWidth++ {
+		if j.err = e.transcode(j); b.idWidth == 2 || !errors.Is(j.err, codec.ErrNoID) {
+			break
+		}
+	}
+	<-j.turn
+	j.fields, b.first = e.shared.dictionary.Fields(), e.shared.written[b.collection]+1
+	e.shared.written[b.collection] += int64(b.count)
+	close(j.named)
+	if j.err != nil {
+		return
+	}
+
+	if b.method = e.options.Method; b.count == 0 {
+		b.method = pack.None
+	}
+	if e.columns == nil || b.count == 0 || !e.asColumns(j) {
+		e.asRows(j)
+	}
+	j.crc = checksum(j.frame[frameHeaderSize:])
+}
+
+func (e *blockEncoder) transcode(j *job) error {
+	e.codec.Format.IDWidth = j.block.idWidth
+	rows, limit := slices.Grow(e.rows[:0], len(j.docs)), bson.MaxSize(&e.options.Limits)
+	j.block.count = 0
+	for docs := j.docs; len(docs) > 0; j.block.count++ {
+		doc, start := docs[:stream.Size(docs)], len(rows)
+		var err error
+		if rows, err = e.codec.Append(rows, doc); err != nil && !errors.Is(err, codec.ErrArrayKey) {
+			return err
+		}
+		if err != nil || len(rows)-start > limit {
+			reshape.Names(doc, func(name []byte, t codec.Type) bool { e.assign(name, t); return true })
+			rows = append(rows[:start], doc...)
+			rows[start+3] |= plainMark
+		}
+		docs = docs[len(doc):]
+	}
+	e.rows = rows
+	return nil
+}
+
+func (j *job) begin(layout Layout, rawSize int) []byte {
+	j.block.layout, j.block.rawSize = layout, rawSize
+	return j.block.appendHeader(append(j.frame[:0], make([]byte, frameHeaderSize)...))
+}
+
+// rowLevel is one step faster than its name for zstd. Rows are the layout for speed: the
+// library's default level makes them a few percent smaller and takes a third longer.
+func (e *blockEncoder) rowLevel() pack.Level {
+	switch level := e.options.Level; {
+	case e.options.Method != pack.Zstd || e.options.Layout == Columns || level == pack.Best:
+		return level
+	case level == pack.Fast:
+		return pack.Fastest
+	}
+	return pack.Fast
+}
+
+func (e *blockEncoder) asRows(j *job) {
+	header := len(j.begin(Rows, len(e.rows)))
+	j.frame = e.packer.Append(j.begin(Rows, len(e.rows)), e.rows, j.block.method, e.rowLevel())
+	if len(j.frame)-header >= len(e.rows) && j.block.method != pack.None {
+		j.block.method = pack.None
+		j.frame = append(j.begin(Rows, len(e.rows)), e.rows...)
+	}
+}
+
+// asColumns makes the frame of columns, and reports whether rows would be no smaller.
+func (e *blockEncoder) asColumns(j *job) bool {
+	start := j.begin(Columns, len(j.docs))
+	out, ok := e.columns.Append(start, j.docs, e.lookup)
+	if !ok {
+		return false
+	}
+	j.frame = out
+	// Rows are compressed in full only if a piece of them comes near the columns.
+	const piece = 128 << 10
+	size := len(out) - len(start)
+	if len(e.rows) > 2*piece {
+		e.trial = e.packer.Append(e.trial[:0], e.rows[len(e.rows)/2:][:piece], j.block.method, pack.Fast)
+		if float64(size) < 0.75*float64(len(e.trial))/piece*float64(len(e.rows)) {
+			size = 0
+		}
+	}
+	if size > 0 {
+		if e.trial = e.packer.Append(e.trial[:0], e.rows, j.block.method, e.options.Level); min(len(e.trial), len(e.rows)) <= size {
+			return false
+		}
+	}
+	if e.options.Observe != nil {
+		j.columns = e.columns.Info()
+	}
+	return true
+}

@@ -1,0 +1,94 @@
+package format
+
+import (
+	"errors"
+	"io"
+
+	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/unwrap"
+	"github.com/cbson/cbson/pkg/codec"
+	"github.com/cbson/cbson/pkg/extjson"
+)
+
+// jsonSource only finds where documents end; the workers parse them.
+type jsonSource struct {
+	in      *unwrap.Stream
+	catalog stream.Catalog
+	options extjson.ParseOptions
+	base    int64 // of the text, after a byte-order mark
+	salvage bool
+	format  codec.Format // of what is parsed
+}
+
+func (s *jsonSource) Catalog() *stream.Catalog { return &s.catalog }
+
+func (s *jsonSource) Read(sink stream.Sink, o *stream.Options) error {
+	s.base, s.salvage, s.format = s.in.Offset(), o.Salvage, codec.Format{MaxDepth: s.options.MaxDepth, MaxSize: s.options.MaxSize}
+	c, splitter := s.catalog.Collections[0], extjson.NewSplitter(s.in, s.options)
+	for {
+		chunk, err := sink.Chunk()
+		if err != nil {
+			return err
+		}
+		batch := stream.Reuse[extjson.Batch](&chunk.State)
+		err = splitter.Next(batch)
+		if err == io.EOF {
+			return stream.SendLast(sink, c)
+		}
+		chunk.Collection, chunk.Origin, chunk.Count, chunk.Unpack = c, s.in.Origin(), batch.Len(), s.parse
+		if _, broken := errors.AsType[*extjson.SyntaxError](err); broken {
+			var start, end int64
+			cause := err
+			if err = stream.ErrEnded; o.Salvage || o.Check {
+				start, end, err = splitter.Resync()
+			}
+			stored := stream.Stored{Offset: s.base + start, Text: int(end - start), Err: s.problem(cause, start, end)}
+			chunk.Count, chunk.Broken, chunk.Unpack = 1, true, stream.Single(stored)
+		} else if err != nil {
+			return err
+		}
+		if sendErr := sink.Send(); sendErr != nil {
+			return sendErr
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+func (s *jsonSource) problem(err error, start, end int64) *stream.Problem {
+	p := stream.AsProblem(err, 0)
+	if p.Offset += s.base; s.salvage {
+		p.Message, p.Hint = stream.Skipped(s.base+start, s.base+end, p.Message), ""
+	}
+	return p
+}
+
+type jsonWorker struct {
+	parser extjson.Parser
+	doc    []byte
+}
+
+var errRounded = errors.New("integer rounded")
+
+func (s *jsonSource) parse(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
+	batch, w := stream.Reuse[extjson.Batch](&c.State), stream.Reuse[jsonWorker](scratch)
+	w.parser.ParseOptions = s.options
+	for i := range batch.Len() {
+		start, end := batch.Span(i)
+		var err error
+		w.parser.Rounded = ""
+		w.doc, err = w.parser.AppendFrom(w.doc[:0], batch, i)
+		stored := stream.Stored{Bytes: w.doc, Format: &s.format, Offset: s.base + start, Text: int(end - start), Wrapped: s.options.Values}
+		if err != nil {
+			stored.Err = s.problem(err, start, end)
+		} else if w.parser.Rounded != "" {
+			p := stream.Warningf("the integer %.40s does not fit int64 and becomes a double, as do any others that do not", w.parser.Rounded)
+			p.Offset, p.Kind = stored.Offset, errRounded
+			stored.Err = p
+		}
+		if !yield(stored) {
+			break
+		}
+	}
+	return nil
+}

@@ -1,0 +1,184 @@
+// Package diff compares two inputs of any formats: their collections, the
+// metadata of those, and their documents in order.
+package diff
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/format/mongodump"
+	"github.com/cbson/cbson/pkg/codec"
+	"github.com/cbson/cbson/pkg/convert"
+	"github.com/cbson/cbson/pkg/extjson"
+)
+
+// Difference is one thing that is not the same. A and B are JSON, and absent on a side that lacks it.
+type Difference struct {
+	// Kind is "collection", "metadata", "field" or "count".
+	Kind      string          `json:"kind"`
+	Namespace string          `json:"namespace"`
+	Document  int64           `json:"document,omitempty"`
+	ID        json.RawMessage `json:"_id,omitempty"`
+	Path      string          `json:"path,omitempty"`
+	A         json.RawMessage `json:"a,omitempty"`
+	B         json.RawMessage `json:"b,omitempty"`
+	Message   string          `json:"message"`
+}
+
+// Result is the outcome of a comparison.
+type Result struct {
+	// Differences are the first ones.
+	Differences []Difference
+	// Collections and Documents count those compared, and the Differing ones those that are not the same.
+	Collections, DifferingCollections int
+	Documents, DifferingDocuments     int64
+}
+
+// Opener opens the two inputs. again is set the second time.
+type Opener func(again bool) (a, b *convert.Input, err error)
+
+// Compare compares two inputs, and tells at most so many differences. If they
+// can be opened twice it first compares digests, so that collections that are
+// the same take no temporary space, whatever their order.
+func Compare(open Opener, twice bool, most int) (*Result, error) {
+	a, b, err := open(false)
+	if err != nil {
+		return nil, err
+	}
+	defer a.Close()
+	defer b.Close()
+	pairs := match(a, b)
+	if !twice {
+		return finish(pairs, a, most, compareStreams(a, b, pairs, most))
+	}
+
+	var sums [2]Digests
+	var both errgroup.Group
+	for side, in := range []*convert.Input{a, b} {
+		both.Go(func() (err error) {
+			sums[side], err = digest(in)
+			return err
+		})
+	}
+	if err := both.Wait(); err != nil {
+		return nil, err
+	}
+	same := func(p *pair) bool {
+		return p.sides[0] == nil || p.sides[1] == nil || bytes.Equal(sums[0].sum(p.sides[0]), sums[1].sum(p.sides[1]))
+	}
+	if !slices.ContainsFunc(pairs, func(p *pair) bool { return !same(p) }) {
+		return finish(pairs, a, most, nil)
+	}
+	a2, b2, err := open(true)
+	if err != nil {
+		return nil, err
+	}
+	defer a2.Close()
+	defer b2.Close()
+	again := match(a2, b2)
+	for i, p := range again {
+		p.settled = i < len(pairs) && same(pairs[i])
+	}
+	return finish(again, a, most, compareStreams(a2, b2, again, most))
+}
+
+func finish(pairs []*pair, a *convert.Input, most int, err error) (*Result, error) {
+	r := &Result{Collections: len(pairs), Documents: a.Summary().Documents}
+	for _, p := range pairs {
+		if len(p.found) > 0 || p.differing > 0 {
+			r.DifferingCollections++
+		}
+		r.Differences, r.DifferingDocuments = append(r.Differences, p.found...), r.DifferingDocuments+p.differing
+	}
+	r.Differences = r.Differences[:min(len(r.Differences), most)]
+	return r, err
+}
+
+// hasOwnNames reports whether an input's names and metadata are its own, not made up or absent by nature.
+func hasOwnNames(in *convert.Input) bool { return !in.Bare() && in.Format() != format.BLite }
+
+// match pairs the collections by name, and compares their metadata.
+func match(a, b *convert.Input) (pairs []*pair) {
+	listA, listB := a.Catalog().Collections, b.Catalog().Collections
+	dumps := hasOwnNames(a) && hasOwnNames(b)
+	key := func(c *convert.Collection) [2]string {
+		switch {
+		case !dumps && len(listA) == 1 && len(listB) == 1:
+			return [2]string{}
+		case a.Format() == format.BLite && b.Format() == format.BLite:
+			return [2]string{"", c.Name}
+		}
+		return [2]string{c.DB, c.Name}
+	}
+	byName := map[[2]string]*pair{}
+	for side, list := range [][]*convert.Collection{listA, listB} {
+		for _, c := range list {
+			if p := byName[key(c)]; p == nil || p.sides[side] != nil {
+				byName[key(c)] = &pair{namespace: c.Namespace()}
+				pairs = append(pairs, byName[key(c)])
+			}
+			byName[key(c)].sides[side] = c
+		}
+	}
+	for _, p := range pairs {
+		if p.settled = p.sides[0] == nil || p.sides[1] == nil; p.settled {
+			p.found = []Difference{{Kind: "collection", Namespace: p.namespace, Message: "the collection is only in " + p.onlySide()}}
+		} else if dumps {
+			p.compareMetadata()
+		}
+	}
+	return pairs
+}
+
+func (p *pair) onlySide() string {
+	if p.sides[0] == nil {
+		return "B"
+	}
+	return "A"
+}
+
+// compareMetadata goes by value. What an export adds to a source without metadata is no difference.
+func (p *pair) compareMetadata() {
+	a, b := p.sides[0], p.sides[1]
+	textA, textB := mongodump.ExportedMetadata(a), mongodump.ExportedMetadata(b)
+	if bytes.Equal(a.Metadata, b.Metadata) || bytes.Equal(textA, textB) {
+		return
+	}
+	var parser extjson.Parser
+	docA, errA := parser.Append(nil, a.Metadata)
+	docB, errB := parser.Append(nil, b.Metadata)
+	if errA == nil && errB == nil {
+		p.add("metadata", 0, nil, compareFields(nil, "", docA, docB))
+		return
+	}
+	f := field{}
+	for _, side := range []struct {
+		text []byte
+		json *string
+	}{{a.Metadata, &f.a}, {b.Metadata, &f.b}} {
+		if side.text != nil {
+			*side.json = show(&codec.Element{Type: codec.TypeString, Value: codec.AppendString(nil, side.text)}, false)
+		}
+	}
+	p.add("metadata", 0, nil, []field{f})
+}
+
+func (p *pair) add(kind string, number int64, doc []byte, fields []field) {
+	var id json.RawMessage
+	if e, ok := codec.Lookup(doc, "_id"); ok {
+		id = json.RawMessage(show(&e, false))
+	}
+	for _, f := range fields {
+		d := Difference{Kind: kind, Namespace: p.namespace, Document: number, ID: id, Path: f.path, A: []byte(f.a), B: []byte(f.b), Message: cmp.Or(f.note, "the values differ")}
+		if f.note == "" && (f.a == "" || f.b == "") {
+			d.Message = fmt.Sprintf("only %c has it", "AB"[min(len(f.b), 1)])
+		}
+		p.found = append(p.found, d)
+	}
+}

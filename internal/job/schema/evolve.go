@@ -1,0 +1,96 @@
+package schema
+
+import (
+	"cmp"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/stream/reshape"
+	"github.com/cbson/cbson/pkg/codec"
+	"github.com/cbson/cbson/pkg/convert"
+)
+
+// Change is a rename, or without To, a deprecation.
+type Change struct {
+	Name string
+	To   *string
+}
+
+// Plan is a change that has been checked against an input.
+type Plan struct {
+	change  Change
+	schema  *Schema
+	storage convert.WriterOptions
+}
+
+// Prepare reads an input, with its deprecated fields, to see that the change can be made.
+// Names are looked for in the documents too, as inline ones are in no dictionary.
+func Prepare(in *convert.Input, c Change) (*Plan, error) {
+	if c.To != nil && (len(*c.To) > codec.MaxNameSize || strings.ContainsRune(*c.To, 0)) {
+		return nil, stream.Usagef("the new name must have at most %d bytes, and no NUL", codec.MaxNameSize)
+	}
+	var found, taken bool
+	note := func(name []byte) {
+		found, taken = found || string(name) == c.Name, taken || c.To != nil && string(name) == *c.To
+	}
+	old, err := Of(in, note)
+	if err != nil {
+		return nil, err
+	}
+	s := &Schema{Dictionary: &codec.Dictionary{Version: old.Version + 1}, Deprecated: slices.Clone(old.Deprecated)}
+	for _, f := range old.Fields() {
+		if note([]byte(f.Name)); f.Name == c.Name && c.To != nil {
+			f.Name = *c.To
+		}
+		if err := s.Put(f); err != nil {
+			return nil, err
+		}
+	}
+	switch at := slices.Index(s.Deprecated, c.Name); {
+	case !found:
+		return nil, stream.Usagef("no field is named %q: cbson schema lists the names", c.Name)
+	case taken:
+		return nil, stream.Usagef("the name %q is in use, and a rename would merge two fields", *c.To)
+	case c.To != nil && at >= 0:
+		s.Deprecated[at] = *c.To
+	case c.To == nil && at < 0:
+		s.Deprecated = append(s.Deprecated, c.Name)
+	}
+	return &Plan{change: c, schema: s, storage: in.Storage()}, nil
+}
+
+// Apply writes the same input, opened again, with the change. What o leaves open is as the input has it.
+func (p *Plan) Apply(w io.Writer, in *convert.Input, o convert.WriterOptions) error {
+	o.Layout, o.Compression, o.Dictionary = cmp.Or(o.Layout, p.storage.Layout), cmp.Or(o.Compression, p.storage.Compression), p.schema.Dictionary
+	catalog := *in.Catalog()
+	catalog.Deprecated = p.schema.Deprecated
+	writer, err := convert.NewWriter(w, &catalog, o)
+	if err != nil {
+		return err
+	}
+	defer writer.Abort()
+	job := convert.Job{Sink: writer.Write}
+	if p.change.To != nil {
+		to := []byte(*p.change.To)
+		job.Worker = func() func([]byte, *convert.Document) ([]byte, error) {
+			return func(out []byte, d *convert.Document) ([]byte, error) {
+				doc, err := d.BSON()
+				if err != nil {
+					return out, err
+				}
+				return reshape.Rename(out, doc, func(name []byte) ([]byte, bool) {
+					if string(name) == p.change.Name {
+						name = to
+					}
+					return name, true
+				}), nil
+			}
+		}
+	}
+	if err := in.Run(job); err != nil {
+		return err
+	}
+	return writer.Close()
+}

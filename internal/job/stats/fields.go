@@ -1,0 +1,234 @@
+package stats
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/cbson/cbson/internal/format/cbson"
+	"github.com/cbson/cbson/internal/format/cbson/column"
+	"github.com/cbson/cbson/pkg/codec"
+)
+
+// Field is the result for one path. "a[]" is the items of an array, and "a.*" the keys of a map.
+type Field struct {
+	Path string `json:"path"`
+	// Documents counts those that have the field, and Presence is their share of all.
+	Documents int64            `json:"documents"`
+	Presence  float64          `json:"presence"`
+	Types     map[string]int64 `json:"types"`
+	NameBytes int64            `json:"name_bytes"`
+	// ValueBytes leaves out the fields inside, which have their own entries.
+	ValueBytes int64 `json:"value_bytes"`
+	// Share is of the collection's BSON: type codes, names and values.
+	Share float64 `json:"share"`
+	// StoredBytes and Encoding are for the column layout.
+	StoredBytes int64  `json:"stored_bytes"`
+	Encoding    string `json:"encoding"`
+}
+
+// The bounds on paths: in one object, in one collection, and in all.
+const maxChildren, maxCollectionPaths, maxPaths = 1024, 8192, 1 << 17
+
+// path is a node of a collection's tree of paths.
+type path struct {
+	children              map[string]*path
+	isMap                 bool
+	types                 map[codec.Type]int64
+	count, documents      int64
+	lastDocument          int64
+	nameBytes, valueBytes int64
+	stored                int64
+	encodings             map[string]int
+}
+
+// fields counts what is in one collection's documents.
+type fields struct {
+	root      path
+	paths     int
+	budget    *int // of paths, shared by all collections
+	documents int64
+	keyBytes  int64 // as C-BSON
+	spending  Spending
+	histogram histogram
+	stored    storedColumns
+}
+
+func (f *fields) add(doc []byte) {
+	f.documents++
+	f.root.count++
+	f.histogram.note(len(doc))
+	f.spending.Structure += 5
+	f.walk(&f.root, codec.Elements(doc), false)
+}
+
+func (f *fields) walk(parent *path, it codec.Iterator, array bool) {
+	for it.Next() {
+		p := parent.children[column.Items]
+		if !array {
+			p = parent.children[string(it.Name)]
+		}
+		if p == nil {
+			p = f.child(parent, it.Name, array)
+		}
+		size := int64(len(it.Value))
+		if it.Type.Nests() {
+			size -= int64(len(it.Document()))
+			f.spending.Structure, p.valueBytes = f.spending.Structure+5, p.valueBytes+5
+		}
+		if f.keyBytes += 2; len(it.Name) > codec.MaxNameSize { // no dictionary takes it
+			f.keyBytes += int64(len(it.Name) + 1)
+		}
+		f.spending = Spending{f.spending.Names + int64(len(it.Name)+1), f.spending.Structure + 1, f.spending.Values + size}
+		p.count, p.nameBytes, p.valueBytes = p.count+1, p.nameBytes+int64(len(it.Name)+1), p.valueBytes+size
+		if p.types[it.Type]++; p.lastDocument != f.documents {
+			p.documents, p.lastDocument = p.documents+1, f.documents
+		}
+		if it.Type.Nests() {
+			f.walk(p, it.Children(), it.Type == codec.TypeArray)
+		}
+	}
+}
+
+// child returns the path for a name that parent has none for. When paths run
+// out, names share one, and when those do, a field counts as part of its parent.
+func (f *fields) child(parent *path, name []byte, array bool) *path {
+	if len(parent.children) >= maxChildren && !parent.isMap {
+		f.fold(parent)
+	}
+	key := string(name)
+	if array {
+		key = column.Items
+	} else if parent.isMap || len(name) > 1<<10 || f.paths >= maxCollectionPaths || *f.budget <= 0 {
+		key = column.Others
+	}
+	if parent.children[key] == nil {
+		if f.paths >= 2*maxCollectionPaths && parent != &f.root {
+			return parent
+		}
+		f.adopt(parent, key, &path{types: map[codec.Type]int64{}})
+		f.paths, *f.budget = f.paths+1, *f.budget-1
+	}
+	return parent.children[key]
+}
+
+func (f *fields) adopt(parent *path, key string, child *path) {
+	if parent.children == nil {
+		parent.children = map[string]*path{}
+	}
+	if into := parent.children[key]; into != nil {
+		f.merge(into, child)
+	} else {
+		parent.children[key] = child
+	}
+}
+
+func (f *fields) merge(into, p *path) {
+	into.count, into.nameBytes, into.valueBytes = into.count+p.count, into.nameBytes+p.nameBytes, into.valueBytes+p.valueBytes
+	// Which documents had both is not known any more, so the count is an upper bound.
+	into.documents, into.lastDocument = min(into.documents+p.documents, f.documents), max(into.lastDocument, p.lastDocument)
+	for t, count := range p.types {
+		into.types[t] += count
+	}
+	for key, child := range p.children {
+		f.adopt(into, key, child)
+	}
+	f.paths, *f.budget = f.paths-1, *f.budget+1
+}
+
+// fold makes a map of an object: its rare names become one path.
+func (f *fields) fold(p *path) {
+	p.isMap = true
+	for _, key := range slices.Sorted(maps.Keys(p.children)) {
+		if child := p.children[key]; key != column.Others && key != column.Items && (8*child.count < p.count || len(p.children) > maxChildren/2 && child.count <= 2) {
+			delete(p.children, key)
+			f.adopt(p, column.Others, child)
+		}
+	}
+}
+
+// foldMaps folds each object that has many names, most of them seen once or twice.
+func (f *fields) foldMaps(p *path) {
+	rare := 0
+	for _, child := range p.children {
+		if child.count <= 2 && 8*child.count < p.count {
+			rare++
+		}
+	}
+	if rare > 32 && 2*rare > len(p.children) {
+		f.fold(p)
+	}
+	for _, child := range p.children {
+		f.foldMaps(child)
+	}
+}
+
+// storedColumns adds up what the column layout spends on each path.
+type storedColumns map[storedKey]int
+
+type storedKey struct{ path, encoding string }
+
+// stepSeparator cannot be part of a step: names have no NUL, and the other steps only one.
+const stepSeparator = "\x00\x00/"
+
+func (s *storedColumns) add(block cbson.BlockInfo) {
+	if *s == nil {
+		*s = storedColumns{}
+	}
+	for _, c := range block.Columns {
+		key := storedKey{strings.Join(c.Path, stepSeparator), c.Encoding}
+		if _, known := (*s)[key]; len(c.Path) > 0 && len(key.path) < 1<<10 && (known || len(*s) < 4*maxCollectionPaths) {
+			(*s)[key] += c.Size
+		}
+	}
+}
+
+func (f *fields) attachColumns() {
+	for key, size := range f.stored {
+		p := &f.root
+		for step := range strings.SplitSeq(key.path, stepSeparator) {
+			if p = cmp.Or(p.children[step], p.children[column.Others]); p == nil {
+				break
+			}
+		}
+		if p != nil {
+			if p.stored += int64(size); p.encodings == nil {
+				p.encodings = map[string]int{}
+			}
+			p.encodings[key.encoding] += size
+		}
+	}
+}
+
+// list returns the fields, the largest first. scale is from the sample to the whole.
+func (f *fields) list(top int, scale float64) []Field {
+	f.foldMaps(&f.root)
+	f.attachColumns()
+	list := []Field{}
+	var collect func(parent *path, prefix string)
+	collect = func(parent *path, prefix string) {
+		for key, p := range parent.children {
+			field := Field{
+				Path: column.JoinPath(prefix, key), Documents: p.documents, Presence: float64(p.documents) / float64(f.documents),
+				Types: map[string]int64{}, NameBytes: p.nameBytes, ValueBytes: p.valueBytes, StoredBytes: int64(float64(p.stored) * scale),
+				Share: float64(p.count+p.nameBytes+p.valueBytes) / float64(f.histogram.sum), Encoding: commonest(p.encodings),
+			}
+			for t, count := range p.types {
+				field.Types[t.String()] = count
+			}
+			list = append(list, field)
+			collect(p, field.Path)
+		}
+	}
+	collect(&f.root, "")
+	slices.SortFunc(list, func(a, b Field) int { return cmp.Or(cmp.Compare(b.Share, a.Share), cmp.Compare(a.Path, b.Path)) })
+	return list[:min(len(list), cmp.Or(top, len(list)))]
+}
+
+// byCount returns the keys, those with the highest counts first.
+func byCount[T int | int64](counts map[string]T) []string {
+	return slices.SortedFunc(maps.Keys(counts), func(a, b string) int { return cmp.Or(cmp.Compare(counts[b], counts[a]), cmp.Compare(a, b)) })
+}
+
+func commonest(counts map[string]int) string { return append(byCount(counts), "")[0] }
