@@ -8,12 +8,12 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
-	"syscall"
 
 	"github.com/fatih/color"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/cbson/cbson/internal/kit/atomicfile"
 	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/pkg/convert"
 )
@@ -30,9 +30,11 @@ const (
 type app struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
+	disk           atomicfile.FS
 	color          string
 	quiet          bool
 	name           string
+	asBsondump     bool
 	started        bool // the command line has been parsed
 
 	mu       sync.Mutex // guards stderr and progress
@@ -40,7 +42,7 @@ type app struct {
 }
 
 func newApp(stdin io.Reader, stdout, stderr io.Writer) *app {
-	return &app{stdin: stdin, stdout: stdout, stderr: stderr, color: "auto"}
+	return &app{stdin: stdin, stdout: stdout, stderr: stderr, disk: atomicfile.Disk, color: "auto"}
 }
 
 // extraCommands is for builds with tags.
@@ -57,7 +59,7 @@ archives, .cbson, Extended JSON and shell syntax, BLite databases and pasted hex
 inside gzip, zstd, xz, bzip2, s2, tar or zip. With no INPUT, or "-", it reads stdin.
 
 Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage; 3 I/O error.`,
-		Example: `  cbson import-mongodump dump -o backup.cbson --layout columns --verify
+		Example: `  cbson import-mongodump dump -o backup.cbson --verify
   cbson dump backup.cbson --ns shop.orders --limit 3 --pretty
   cbson export-mongodump backup.cbson --archive | mongorestore --archive`,
 		Version: versionText(),
@@ -88,7 +90,8 @@ Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage
 // run runs a command line, and returns the exit status.
 func (a *app) run(args []string) int {
 	var root *cobra.Command
-	if strings.TrimSuffix(filepath.Base(args[0]), ".exe") == "bsondump" {
+	a.asBsondump = strings.TrimSuffix(filepath.Base(args[0]), ".exe") == "bsondump"
+	if a.asBsondump {
 		root = bsondumpCommand(a)
 	} else {
 		root = a.rootCommand()
@@ -100,7 +103,11 @@ func (a *app) run(args []string) int {
 	root.SetErr(a.stderr)
 	cmd, err := root.ExecuteC()
 	a.stopProgress()
-	return a.exitStatus(cmd, err)
+	code := a.exitStatus(cmd, err)
+	if a.asBsondump { // which has one status for every failure
+		return min(code, exitData)
+	}
+	return code
 }
 
 // status ends a command that has said all there is to say.
@@ -118,10 +125,16 @@ func (a *app) exitStatus(cmd *cobra.Command, err error) int {
 		a.report(p)
 		return exitData
 	}
-	if err == nil || errors.Is(err, syscall.EPIPE) { // the reader has seen enough
+	if err == nil {
 		return exitOK
 	}
 	_, usage := errors.AsType[*convert.UsageError](err)
+	if name, ok := errors.AsType[*atomicfile.NameError](err); ok {
+		usage = true
+		if name.Taken {
+			err = fmt.Errorf("%w: --force replaces it", err)
+		}
+	}
 	lines := strings.Split(strings.TrimSpace(err.Error()), "\n")
 	for i := range lines {
 		lines[i] = human.Clean(strings.ReplaceAll(lines[i], "\t", "  "))
@@ -189,7 +202,7 @@ func (a *app) describe(w io.Writer, p *convert.Problem) string {
 		text = place + ": " + text
 	}
 	text = a.paint(w, severity(p)+":", attribute) + " " + human.Clean(text) + "\n"
-	if p.Hint != "" {
+	if p.Hint != "" && !(a.asBsondump && namesFlag(p.Hint)) {
 		text += "  " + a.paint(w, "hint:", color.FgCyan) + " " + human.Clean(p.Hint) + "\n"
 	}
 	return text

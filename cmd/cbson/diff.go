@@ -28,8 +28,8 @@ func diffCommand(a *app) *cobra.Command {
 		Use:   "diff A B",
 		Short: "Tell whether two inputs are the same data, and where not",
 		Long: `Compare two inputs of any formats: their collections, in whatever order they come, the
-metadata of those, and their documents, in order and byte for byte. Exit 0 if they are the
-same, and 1 if not.
+metadata of those, and their documents, in order and byte for byte. Deprecated fields count
+too. Exit 0 if they are the same, and 1 if not.
 
 A bare file of documents is compared with the one collection of the other input, whatever
 that is called; --ns picks it.`,
@@ -50,13 +50,14 @@ func (o *diffOptions) run(a *app, args []string) error {
 		return err
 	}
 	o.input.InvalidUTF8 = convert.AllowInvalidUTF8
+	o.input.WithDeprecated = true // a proof compares all that is stored
 	var result *diff.Result
 	err := o.output.write(a, text, args, func(out *output) (err error) {
 		open := func(again bool) (_, _ *convert.Input, err error) {
 			err = o.open(a, args, again)
 			return o.inputs[0], o.inputs[1], err
 		}
-		if result, err = diff.Compare(open, reopens(args[0]) && reopens(args[1]), o.most); err != nil {
+		if result, err = diff.Compare(open, reopens(args[0]) && reopens(args[1]), o.most, len(o.input.include)+len(o.input.exclude) == 0); err != nil {
 			return err
 		}
 		a.stopProgress()
@@ -76,6 +77,9 @@ func (o *diffOptions) run(a *app, args []string) error {
 		return err
 	case result.DifferingCollections > 0:
 		a.notef("different: %d of %s, %s", result.DifferingCollections, human.Plural(result.Collections, "collection"), human.Plural(result.DifferingDocuments, "document"))
+		return status(exitData)
+	case len(result.Differences) > 0:
+		a.notef("different: the collections are the same, but not what is stored beside them")
 		return status(exitData)
 	}
 	a.notef("the same: %s, %s", human.Plural(result.Collections, "collection"), human.Plural(result.Documents, "document"))
@@ -118,7 +122,7 @@ func describeDifference(a *app, out *output, before []diff.Difference, d diff.Di
 	if len(before) == 0 || before[0].Namespace != d.Namespace || before[0].Document != d.Document {
 		heading := d.Namespace
 		if d.Kind == "metadata" {
-			heading += ", metadata"
+			heading = cmp.Or(heading, "the whole dump") + ", metadata"
 		} else if d.Document > 0 {
 			heading += fmt.Sprint(", document ", d.Document)
 		}

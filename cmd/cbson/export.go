@@ -50,13 +50,20 @@ func (o *exportOptions) run(a *app, args []string) error {
 	a.noteHidden(in, &o.input)
 	if o.archive {
 		return a.convert(in, &o.input, &o.output, binary, args, true, func(out *output) error {
-			w := mongodump.NewArchiveWriter(out, in.Catalog(), o.gzip, ordered.Workers(o.input.Jobs))
-			err := in.Run(convert.Job{Sink: w.Write})
+			w, err := mongodump.NewArchiveWriter(out, in.Catalog(), o.writerOptions(a))
+			if err != nil {
+				return err
+			}
+			err = in.Run(convert.Job{Sink: w.Write, First: mongodump.RestoredFirst})
 			return cmp.Or(err, w.Close(err == nil))
 		})
 	}
 	defer in.Close()
 	return outcome(in, o.writeFolder(a, in, args))
+}
+
+func (o *exportOptions) writerOptions(a *app) mongodump.WriterOptions {
+	return mongodump.WriterOptions{Gzip: o.gzip, Jobs: ordered.Workers(o.input.Jobs), Report: a.report}
 }
 
 // noteHidden says that an export leaves out deprecated fields.
@@ -70,20 +77,21 @@ func (o *exportOptions) writeFolder(a *app, in *convert.Input, args []string) er
 	if err := o.output.checkApart(a, args); err != nil {
 		return err
 	}
-	folder, err := atomicfile.CreateFolder(o.output.path, o.output.force)
+	folder, err := atomicfile.CreateFolder(a.disk, o.output.path, o.output.force)
 	if err != nil {
 		return err
 	}
 	defer folder.Discard()
-	if err := mongodump.CheckReplaceable(o.output.path); err != nil {
-		return err
-	}
-	w, err := mongodump.NewFolderWriter(folder.Path(), in.Catalog(), o.gzip, ordered.Workers(o.input.Jobs))
+	foreign, err := mongodump.Foreign(o.output.path)
 	if err != nil {
 		return err
 	}
-	for _, warning := range w.Warnings {
-		a.report(warning)
+	if foreign != "" {
+		return stream.Usagef("%s holds %s, which is no part of a dump: --force replaces only a dump folder", o.output.path, foreign)
+	}
+	w, err := mongodump.NewFolderWriter(folder, in.Catalog(), o.writerOptions(a))
+	if err != nil {
+		return err
 	}
 	a.startProgress(in, &o.input.bytesRead, nil)
 	err = in.Run(convert.Job{Sink: w.Write})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 
 	"github.com/fatih/color"
@@ -21,6 +22,8 @@ type exportBLiteOptions struct {
 	input  inputFlags
 	output outputFlags
 	dryRun bool
+	// printErr is the first failure to print the report of a dry run.
+	printErr error
 }
 
 func exportBLiteCommand(a *app) *cobra.Command {
@@ -28,7 +31,7 @@ func exportBLiteCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "export-blite [INPUT] -o FILE",
 		Short: "Write a new database that BLite opens",
-		Long: `Write any input as a new database for BLite 4.3 or later.
+		Long: `Write any input as a new database for BLite 4.4.2 or later.
 
 BLite holds less than BSON. Field names are lower-cased and documents are put in _id
 order; anything else that does not fit fails the export, which then writes nothing and
@@ -82,6 +85,9 @@ func (o *exportBLiteOptions) run(a *app, args []string) error {
 		report, err = o.export(a, in, nowhere{})
 	} else {
 		err = o.output.write(a, binary, args, func(out *output) (err error) {
+			if !out.file.Regular() && o.output.path != os.DevNull {
+				return stream.Usagef("a BLite database needs a file of its own, and %s is none", o.output.path)
+			}
 			report, err = o.export(a, in, out.file)
 			return err
 		})
@@ -95,18 +101,25 @@ func (o *exportBLiteOptions) run(a *app, args []string) error {
 	for _, note := range report.Notes {
 		o.say(a, false, human.Clean(note)+"\n")
 	}
+	o.say(a, false, bliteTraps)
 	if o.dryRun {
 		o.say(a, false, fmt.Sprintf("everything fits: %s would take %s\n", human.Plural(in.Summary().Documents, "document"), human.Size(report.Size)))
 	} else {
 		a.summarize(in, &o.input, report.Size)
 	}
-	return outcome(in, nil)
+	return outcome(in, o.printErr)
 }
+
+const bliteTraps = `beware: a typed context leaves its indexes empty, so queries miss documents: for each, call DropIndexAsync, then CreateIndexAsync
+beware: from BLite 5.0, a typed context deletes every collection that its model lacks: declare them all, or open a copy
+`
 
 // say prints a part of the report, which is the data of a dry run.
 func (o *exportBLiteOptions) say(a *app, always bool, lines string) {
-	if a.stopProgress(); o.dryRun {
-		_, _ = io.WriteString(a.stdout, lines) // the exit status is the report too
+	a.stopProgress()
+	if o.dryRun {
+		_, err := io.WriteString(a.stdout, lines)
+		o.printErr = cmp.Or(o.printErr, err)
 	} else if always || !a.quiet {
 		a.printf("%s", lines)
 	}

@@ -40,7 +40,7 @@ is the --schema file, which is made if it does not exist and gets any new names.
 		RunE: func(_ *cobra.Command, args []string) error { return o.run(a, args) },
 	}
 	cmd.Flags().BoolVar(&o.raw, "raw", false, "write bare C-BSON documents; needs --schema")
-	o.add(cmd)
+	o.add(cmd, "rows")
 	return cmd
 }
 
@@ -52,8 +52,8 @@ func addStorageFlags(cmd *cobra.Command, o *convert.WriterOptions) {
 	choiceFlag(cmd, cmd.Flags(), &o.Level, "level", "the effort; with columns, best is also slow to read", "fast", "default", "best")
 }
 
-func (o *writeOptions) add(cmd *cobra.Command) {
-	o.Layout, o.Compression = "rows", "zstd"
+func (o *writeOptions) add(cmd *cobra.Command, layout string) {
+	o.Layout, o.Compression = layout, "zstd"
 	addStorageFlags(cmd, &o.WriterOptions)
 	cmd.Flags().BoolVar(&o.Frozen, "frozen-schema", false, "refuse names that the --schema file lacks")
 	cmd.Flags().BoolVar(&o.verify, "verify", false, "read the file back and check it before giving it its name")

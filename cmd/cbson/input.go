@@ -18,6 +18,9 @@ import (
 	"github.com/cbson/cbson/pkg/convert"
 )
 
+// The highest values of --jobs and --max-depth.
+const mostJobs, deepestNesting = 1024, 100_000
+
 // inputFlags are the flags of every command that reads documents.
 type inputFlags struct {
 	convert.Options
@@ -50,8 +53,8 @@ func (f *inputFlags) add(cmd *cobra.Command) {
 	flags.BoolVar(&f.JSON.Strict, "strict", false, "accept only RFC 8259 as JSON, no shell syntax")
 	flags.BoolVar(&f.WithDeprecated, "with-deprecated", false, "read the fields that the schema marks deprecated too")
 	flags.BoolVar(&f.Salvage, "salvage", false, "skip damage, report it, and exit 1")
-	numberFlag(cmd, &f.Jobs, "jobs", "the number of workers (default: one for each processor)", 1, 1024)
-	numberFlag(cmd, &f.MaxDepth, "max-depth", "refuse documents nested deeper than N", 1, 100_000)
+	numberFlag(cmd, &f.Jobs, "jobs", "the number of workers (default: one for each processor)", 1, mostJobs)
+	numberFlag(cmd, &f.MaxDepth, "max-depth", "refuse documents nested deeper than N", 1, deepestNesting)
 	sizeFlag(cmd, &f.MaxSize, "max-doc-size", "refuse larger documents", func(n int64) error {
 		if n < 5 || n > 1<<30 {
 			return errors.New("it is from 5 bytes to 1GiB")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"flag"
 	"io"
 	"os"
@@ -14,7 +15,7 @@ import (
 	"github.com/cbson/cbson/internal/testkit"
 )
 
-var update = flag.Bool("update", false, "rewrite the golden files in testdata/script")
+var update = flag.Bool("update", false, "rewrite the golden files in testdata/script, and the transcripts in the manual")
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"cbson": main, "bsondump": main}) }
 
@@ -70,5 +71,23 @@ func TestDamagedFilesNeverExitZero(t *testing.T) {
 				t.Errorf("%s %s: status %d", command, name, status)
 			}
 		}
+	}
+}
+
+// mustRun runs a command that has to succeed, and returns its stdout.
+func mustRun(t *testing.T, args ...string) []byte {
+	t.Helper()
+	var stdout, stderr bytes.Buffer
+	if status := newApp(nil, &stdout, &stderr).run(append([]string{"cbson"}, args...)); status != exitOK {
+		t.Fatalf("%s: status %d\n%s", args, status, &stderr)
+	}
+	return stdout.Bytes()
+}
+
+func TestBsondumpDebugsDeepDocuments(t *testing.T) {
+	var out strings.Builder
+	status := newApp(nil, &out, io.Discard).run([]string{"bsondump", "--type=debug", testkit.Data(t, "bsondump/deep_nested.bson")})
+	if status != exitOK || out.Len() != 1531342 { // the original's output has this size
+		t.Errorf("status %d, %d bytes", status, out.Len())
 	}
 }

@@ -53,6 +53,11 @@ func TestInPipelines(t *testing.T) {
 		`trap '' PIPE; yes '{a: 1}' 2>&- | cbson dump | head -1`:     "{\"a\":1}\n",
 		`echo '{}' > a; cbson dump a >> a; echo $?; cat a`:           "2\n{}\n",
 		`echo '{}' > a; cbson dump -o a --force < a; echo $?; cat a`: "2\n{}\n",
+		// Only stdout may be left early. The input is more than a pipe holds.
+		`yes '{a: 1}' | sed 200000q | cbson dump -o >(read -r _); echo $?`:                                                                                "3\n",
+		`mkfifo out; (exec < out; exec <&-; touch shut) & (until [ -e shut ]; do sleep 0.05; done; echo '{}') | cbson diff - corpus/dump -o out; echo $?`: "3\n",
+		`echo old > log; { echo '{}' | cbson dump -q -o /dev/stdout --force; echo end; } >> log; cat log`:                                                 "old\n{}\nend\n",
+		`{ echo '{}' | cbson dump -q -o /dev/fd/3; echo end >&3; } 3> log; cat log`:                                                                       "{}\nend\n",
 		// A limit on file size stands in for a full disk.
 		`echo old > out; (ulimit -f 4; cbson from-bson corpus/dump -o out --force); echo $?; cat out; ls -A`: "3\nold\ncorpus\nout\n",
 		`(ulimit -f 4; cbson export-mongodump corpus/dump -o out); echo $?; ls -A`:                           "3\ncorpus\n",
@@ -100,12 +105,18 @@ func TestManual(t *testing.T) {
 			out, err := cmd.CombinedOutput()
 			return string(out), err
 		}
-		for _, block := range regexp.MustCompile("(?s)```(sh|console)\n(.*?)```").FindAllStringSubmatch(string(testkit.Read(t, page)), -1) {
+		text := string(testkit.Read(t, page))
+		for _, block := range regexp.MustCompile("(?s)```(sh|console)\n(.*?)```").FindAllStringSubmatch(text, -1) {
 			if block[1] == "console" {
 				for _, step := range strings.Split("\n"+block[2], "\n$ ")[1:] {
 					line, want, _ := strings.Cut(step, "\n")
-					if got, _ := run(line); strings.TrimRight(got, "\n") != strings.TrimRight(want, "\n") {
-						t.Errorf("%s: %s prints\n%s", filepath.Base(page), line, got)
+					got, _ := run(line)
+					got, want = strings.TrimRight(line+"\n"+got, "\n"), strings.TrimRight(line+"\n"+want, "\n")
+					if got != want && *update {
+						text = strings.Replace(text, want+"\n", got+"\n", 1)
+						testkit.Write(t, page, []byte(text))
+					} else if got != want {
+						t.Errorf("%s: %s", filepath.Base(page), got)
 					}
 				}
 				continue

@@ -74,9 +74,13 @@ func (f *outputFlags) create(a *app, kind content, args []string) (*output, erro
 		}
 		return &output{w: a.stdout}, nil
 	}
-	file, err := atomicfile.Create(f.path, f.force)
+	file, err := atomicfile.Create(a.disk, f.path, f.force)
 	if err != nil {
 		return nil, err
+	}
+	if kind == binary && isTerminal(file.Handle) {
+		file.Discard()
+		return nil, stream.Usagef("binary data is not written to a terminal, and %s is one", f.path)
 	}
 	return &output{w: file, file: file}, nil
 }

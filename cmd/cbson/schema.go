@@ -2,10 +2,12 @@ package main
 
 import (
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cbson/cbson/internal/job/schema"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/convert"
@@ -161,7 +163,28 @@ func (o *changeOptions) run(a *app, change schema.Change, args []string) error {
 		if err != nil {
 			return err
 		}
+		a.warnOfLeftOut(in)
+		o.Report = a.report
 		o.MaxDepth, o.MaxSize, o.Jobs = options.MaxDepth, options.MaxSize, options.Jobs
 		return plan.Apply(out, in, o.WriterOptions)
 	})
+}
+
+// warnOfLeftOut names the collections that the new file lacks: --ns could be taken
+// to say only where the field is changed.
+func (a *app) warnOfLeftOut(in *convert.Input) {
+	const shown = 10
+	var names []string
+	for _, c := range in.Unselected() {
+		names = append(names, c.Namespace())
+	}
+	if len(names) == 0 {
+		return
+	}
+	list := strings.Join(names[:min(len(names), shown)], ", ")
+	if len(names) > shown {
+		list += ", …"
+	}
+	warning := stream.Warningf("the new file has only what is selected, and leaves out %s: %s", human.Plural(len(names), "collection"), list)
+	a.report(stream.WithHint(warning, "without --ns and --exclude-ns, every collection is kept and changed"))
 }

@@ -199,7 +199,7 @@ func (o *Opened) openBLite() (*blite.Database, error) {
 		return nil, err
 	}
 	o.Size = 0 // pages are read in any order, some never and some twice
-	return blite.Open(o.in, mongodump.TrimCompression(o.request.Path))
+	return blite.Open(o.in, unwrap.TrimCompression(o.request.Path))
 }
 
 func (o *Opened) openFolder() error {
@@ -216,23 +216,31 @@ func (o *Opened) openFolder() error {
 		return err
 	}
 	folder, err := o.openFiles(strings.Trim(filepath.Base(abs), `/\`), files)
-	if o.Reopens = true; err == nil {
-		o.Size = folder.Size
+	if err != nil {
+		return err
 	}
-	return err
+	folder.AdoptPrelude(abs)
+	o.Reopens, o.Size = true, folder.Size
+	return nil
 }
 
 func (o *Opened) openBundle() (err error) {
 	var files []unwrap.File
+	var damage []*stream.Problem
 	if o.Format == zip {
 		files, err = o.in.ZipFiles()
 	} else {
-		files, err = o.in.TarFiles(mongodump.IsDumpFile)
+		files, damage, err = o.in.TarFiles(mongodump.IsDumpFile, o.Options.Salvage)
 	}
-	if err == nil {
-		_, err = o.openFiles("", files)
+	if err != nil {
+		return err
 	}
-	return err
+	folder, err := o.openFiles("", files)
+	if err != nil {
+		return err
+	}
+	folder.Problems = append(damage, folder.Problems...)
+	return nil
 }
 
 func (o *Opened) openFiles(rootName string, files []unwrap.File) (*mongodump.Folder, error) {

@@ -55,3 +55,27 @@ type Catalog struct {
 	// Deprecated lists the field names that readers skip unless asked.
 	Deprecated []string
 }
+
+// IsOplog reports whether this is the oplog that a dump has beside its databases.
+func (c *Collection) IsOplog() bool { return c.DB == "" && c.Name == "oplog" }
+
+// HoldsOplog reports whether the documents are oplog entries: a dump's, or a server's own.
+func (c *Collection) HoldsOplog() bool {
+	return c.IsOplog() || c.DB == "local" && (c.Name == "oplog.rs" || c.Name == "oplog.$main")
+}
+
+// InOrder returns the collections with those that first picks, if it is set, before the others.
+func InOrder(collections []*Collection, first func(*Collection) bool) []*Collection {
+	if first == nil {
+		return collections
+	}
+	var early, late []*Collection
+	for _, c := range collections {
+		if first(c) {
+			early = append(early, c)
+		} else {
+			late = append(late, c)
+		}
+	}
+	return append(early, late...)
+}

@@ -26,6 +26,8 @@ type Options struct {
 	Fields [][]string
 	// Selective says that some documents are not wanted, so an index is worth using.
 	Selective bool
+	// First, if set, picks collections to send before the others, if the source can.
+	First func(*Collection) bool
 	// Shard is which of Shards parts to read, from 1; both are 0 for the whole.
 	Shard, Shards int
 }
@@ -96,7 +98,10 @@ type Stored struct {
 	// Text is the length of the text that Bytes were parsed from, if they were.
 	// They are valid then, and only their start has a place in the input.
 	Text int
-	// Kept is set if Bytes are the chunk's own, and so last until it has been delivered.
+	// BSON, if set, is the document as plain BSON, and has been checked.
+	BSON []byte
+	// Kept is set if the document's plain form, BSON or else Bytes, is the chunk's
+	// own, and so lasts until the chunk has been delivered.
 	Kept bool
 	// Wrapped is set if what the input has is the only value in Bytes.
 	Wrapped bool

@@ -4,6 +4,7 @@ package testkit
 import (
 	"encoding/hex"
 	"encoding/json"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -91,6 +92,19 @@ func Write(t Fataler, path string, data []byte) string {
 	Check(t, os.MkdirAll(filepath.Dir(path), 0o777))
 	Check(t, os.WriteFile(path, data, 0o666))
 	return path
+}
+
+// Files returns the content of each file under a folder, by its path with slashes.
+func Files(t Fataler, dir string) map[string]string {
+	t.Helper()
+	all := map[string]string{}
+	Check(t, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			all[path] = string(Read(t, filepath.Join(dir, path)))
+		}
+		return err
+	}))
+	return all
 }
 
 // Hex returns the bytes of hex digits with any spaces.

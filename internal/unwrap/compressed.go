@@ -2,14 +2,14 @@ package unwrap
 
 import (
 	"bufio"
-	"bytes"
 	"compress/bzip2"
 	"io"
+	"path"
+	"strings"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/s2"
 	"github.com/klauspost/compress/zstd"
-	"github.com/ulikunitz/xz"
 
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
@@ -39,21 +39,12 @@ var compressions = []compression{
 	{"xz", []string{"\xfd7zXZ\x00"}, openXZ},
 }
 
-func openXZ(r io.Reader) (io.Reader, error) {
-	// The library allocates what the block header asks for. In the usual header,
-	// the size code follows the LZMA2 filter's id and property count.
-	b := bufio.NewReaderSize(r, 64<<10)
-	head, _ := b.Peek(40)
-	if i := bytes.Index(head[min(len(head), 14):], []byte{0x21, 1}); i >= 0 && i+16 < len(head) {
-		if code := head[i+16]; code <= 40 && int64(2|code&1)<<(code/2+11) > maxWindow {
-			return nil, stream.WithHint(stream.Problemf(-1, "the xz data needs a dictionary of over %d MiB", maxWindow>>20), "pipe it through xz -dc")
-		}
-	}
-	return xz.NewReader(b)
-}
-
 // Decompress takes off every layer of compression, going by content.
 func (s *Stream) Decompress(limits *codec.Format) error {
+	// No compressor makes an empty file, so here the name can tell what the content cannot.
+	if len(s.Layers) == 0 && TrimCompression(s.Name) != s.Name && len(s.Peek(1)) == 0 && s.Err() == nil {
+		return s.Origin().Locate(stream.Problemf(0, "the file is empty, and a compressed file never is: it is cut short"))
+	}
 	for {
 		c := s.compression()
 		if c == nil || s.IsBSON(limits) {
@@ -159,4 +150,13 @@ func (a *ahead) Read(p []byte) (int, error) {
 func (a *ahead) Close() error {
 	close(a.stop)
 	return nil
+}
+
+// TrimCompression returns a file name without any suffix of compression.
+func TrimCompression(name string) string {
+	switch ext := path.Ext(name); ext {
+	case ".gz", ".zst", ".zstd", ".xz", ".bz2", ".s2", ".sz":
+		return TrimCompression(strings.TrimSuffix(name, ext))
+	}
+	return name
 }

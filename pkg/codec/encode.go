@@ -45,8 +45,9 @@ func (e *Encoder) Append(dst, doc []byte) ([]byte, error) {
 		}
 	}
 	plain := Format{MaxDepth: e.Format.MaxDepth, MaxSize: e.Format.MaxSize, AllowInvalidUTF8: true}
-	if e.stop.Kind == nil {
-		return dst, plain.Validate(doc)
+	// A caller may keep a refused document as it is, so a fault of structure anywhere in it comes first.
+	if err := plain.Validate(doc); err != nil || e.stop.Kind == nil {
+		return dst, err
 	}
 	return dst, plain.errorAt(doc, e.stop.Offset, e.stop.Kind, e.stop.Expected, e.stop.Found)
 }

@@ -48,10 +48,15 @@ func Validate(in *Input) error {
 			if current, suspect = d, true; !d.Format.IsBSON() {
 				w, lenient := d.worker, *d.Format
 				lenient.AllowInvalidUTF8 = true
-				if w.bson, err = lenient.AppendBSON(w.bson[:0], d.Stored); err == nil {
+				doc := d.checked
+				if doc == nil {
+					w.bson, err = lenient.AppendBSON(w.bson[:0], d.Stored)
+					doc = w.bson
+				}
+				if err == nil {
 					plain := codec.Format{MaxDepth: lenient.MaxDepth, MaxSize: lenient.MaxSize}
-					suspect, d.size = false, len(w.bson)
-					plain.Lint(w.bson, note)
+					suspect, d.size = false, len(doc)
+					plain.Lint(doc, note)
 				} else if d.Format.Validate(d.Stored) == nil {
 					return out, err // it is too large only as BSON
 				}

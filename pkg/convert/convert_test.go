@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"pgregory.net/rapid"
+
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/testkit"
 	"github.com/cbson/cbson/pkg/codec"
@@ -64,7 +66,7 @@ func TestSkipLimitAndShards(t *testing.T) {
 	docs := testkit.Orders(1, 20_000)
 	each := slices.Collect(stream.Split(docs))
 	file := toCBSON(t, docs, convert.WriterOptions{})
-	for _, data := range [][]byte{docs, file, toJSON(t, docs), archive(t, []string{"a"}, segment{0, docs})} {
+	for _, data := range [][]byte{docs, file, toJSON(t, docs), archive([]string{"a"}, segment{0, docs})} {
 		for _, r := range []io.Reader{pipe(data), bytes.NewReader(data)} {
 			if got := read(convert.Options{Skip: 12_345, Limit: 5000}, r); got.err != nil || !bytes.Equal(got.docs, slices.Concat(each[12_345:17_345]...)) {
 				t.Errorf("%d bytes, %v", len(got.docs), got.err)
@@ -104,7 +106,7 @@ func TestInterleavedArchive(t *testing.T) {
 			}
 		}
 	}
-	data := archive(t, names, segments...)
+	data := archive(names, segments...)
 	for _, data := range [][]byte{data, toCBSON(t, data, convert.WriterOptions{}), toCBSON(t, data, convert.WriterOptions{Layout: "columns"})} {
 		if got := read(convert.Options{}, pipe(data)); got.err != nil || !maps.EqualFunc(got.by, want, bytes.Equal) {
 			t.Errorf("%d collections, %v", len(got.by), got.err)
@@ -113,7 +115,7 @@ func TestInterleavedArchive(t *testing.T) {
 }
 
 func TestArchiveDamageIsNoticed(t *testing.T) {
-	data := archive(t, []string{"a", "b"}, segment{0, testkit.Orders(1, 2)}, segment{1, testkit.Orders(2, 1)}, segment{0, testkit.Orders(3, 1)})
+	data := archive([]string{"a", "b"}, segment{0, testkit.Orders(1, 2)}, segment{1, testkit.Orders(2, 1)}, segment{0, testkit.Orders(3, 1)})
 	for length := 1; length < len(data); length++ {
 		if _, ok := errors.AsType[*convert.Problem](read(convert.Options{}, pipe(data[:length])).err); !ok {
 			t.Fatalf("a cut at %d of %d is not noticed", length, len(data))
@@ -127,13 +129,29 @@ func TestArchiveDamageIsNoticed(t *testing.T) {
 
 func TestWriterRefusesBadDocuments(t *testing.T) {
 	c := &convert.Collection{DB: "a", Name: "b"}
-	for _, docs := range []string{"06000000 00", "09000000 086100 02 00"} {
-		w, err := convert.NewWriter(io.Discard, &convert.Catalog{Collections: []*convert.Collection{c}}, convert.WriterOptions{})
-		testkit.Check(t, err)
-		if errors.Join(w.Write(c, testkit.Hex(docs), true), w.Close()) == nil {
-			t.Errorf("%s is written", docs)
+	// In the last, a wrong array key comes before the damage.
+	for _, docs := range []string{"06000000 00", "09000000 086100 02 00", "1c000000 046100 08000000 0a7800 00 026200 ffffff7f 4142434400 00"} {
+		for _, layout := range layouts {
+			w, err := convert.NewWriter(io.Discard, &convert.Catalog{Collections: []*convert.Collection{c}}, convert.WriterOptions{Layout: layout})
+			testkit.Check(t, err)
+			if errors.Join(w.Write(c, testkit.Hex(docs), true), w.Close()) == nil {
+				t.Errorf("%s is written as %s", docs, layout)
+			}
 		}
 	}
+}
+
+func TestWriterTakesExactlyTheValidDocuments(t *testing.T) {
+	c, lenient := &convert.Collection{DB: "a", Name: "b"}, codec.Format{AllowInvalidUTF8: true}
+	rapid.Check(t, func(t *rapid.T) {
+		damaged := testkit.Damaged().Draw(t, "document")
+		doc := codec.EndDocument(slices.Concat(testkit.Hex("00000000 046100 08000000 0a7800 00 036200"), damaged), 0)
+		w, err := convert.NewWriter(io.Discard, &convert.Catalog{Collections: []*convert.Collection{c}}, convert.WriterOptions{Layout: "columns", Compression: "none"})
+		testkit.Check(t, err)
+		if err := errors.Join(w.Write(c, doc, true), w.Close()); (err == nil) != (lenient.Validate(doc) == nil) {
+			t.Fatalf("%x gives %v", doc, err)
+		}
+	})
 }
 
 func TestPrintsWhatBsondumpPrints(t *testing.T) {
@@ -180,7 +198,7 @@ func TestLittleBSON(t *testing.T) {
 // FuzzInput reaches detection, the wrappers, archives, bundles and salvage.
 func FuzzInput(f *testing.F) {
 	docs := append(testkit.Odd(), testkit.Orders(1, 2)...)
-	for _, data := range [][]byte{docs, toJSON(f, testkit.Orders(1, 2)), archive(f, []string{"a", "b"}, segment{0, docs}, segment{1, docs[:27]}),
+	for _, data := range [][]byte{docs, toJSON(f, testkit.Orders(1, 2)), archive([]string{"a", "b"}, segment{0, docs}, segment{1, docs[:27]}),
 		utf16Text("{a: 1}", true, false), fmt.Appendf(nil, "% x", docs), tarOf(f, map[string][]byte{"d/c.bson": docs}), []byte("0A\n0108\n")} {
 		f.Add(data, uint8(0))
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/format/mongodump"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
@@ -28,7 +29,8 @@ type Document struct {
 	Err error
 
 	worker  *worker
-	parsed  bool // from text, so valid
+	checked []byte // as BSON, if the source has done that
+	parsed  bool   // from text, so valid
 	wrapped bool
 	kept    bool
 	size    int // as BSON, once known
@@ -45,6 +47,14 @@ type worker struct {
 	visit    func(stream.Stored) bool
 	bson     []byte
 	reshaped []byte
+	shapes   map[*Collection]reshape.Shape
+}
+
+func (w *worker) shapeOf(c *Collection) reshape.Shape {
+	if _, known := w.shapes[c]; !known {
+		w.shapes[c] = mongodump.ShapeOf(c)
+	}
+	return w.shapes[c]
 }
 
 // appendBSON is the work of a job that has none. Documents that are BSON already
@@ -55,7 +65,7 @@ func appendBSON(out []byte, d *Document) ([]byte, error) {
 		return out, err
 	}
 	b := d.worker.batch
-	if end := len(b.view); d.kept && &doc[0] == &d.Stored[0] && len(out) == 0 {
+	if end := len(b.view); d.kept && (&doc[0] == &d.Stored[0] || d.checked != nil && &doc[0] == &d.checked[0]) && len(out) == 0 {
 		if end == 0 {
 			b.view = doc
 			return out, nil
@@ -69,7 +79,7 @@ func appendBSON(out []byte, d *Document) ([]byte, error) {
 }
 
 func (r *run) newWorker() func(*batch) {
-	w := &worker{run: r, work: appendBSON}
+	w := &worker{run: r, work: appendBSON, shapes: map[*Collection]reshape.Shape{}}
 	if w.visit = w.document; r.job.Worker != nil {
 		w.work = r.job.Worker()
 	}
@@ -96,6 +106,7 @@ func (w *worker) document(s stream.Stored) bool {
 	if d.parsed, d.wrapped, d.kept, d.size = s.Text > 0, s.Wrapped, s.Kept, len(s.Bytes); d.parsed {
 		d.Length = s.Text
 	}
+	d.checked = s.BSON
 	err := s.Err
 	if err != nil {
 		if p := stream.AsProblem(err, 0); p != nil && p.Warning {
@@ -222,8 +233,8 @@ func (d *Document) Value() (codec.Type, []byte, error) {
 	}
 	if d.size = len(doc); d.hidesFields() {
 		w := d.worker
-		w.reshaped = reshape.Rename(w.reshaped[:0], doc, func(name []byte) ([]byte, bool) {
-			return name, !slices.Contains(w.batch.part.Catalog().Deprecated, string(name))
+		w.reshaped = reshape.Rename(w.reshaped[:0], doc, w.shapeOf(d.Collection), func(name []byte) ([]byte, bool) {
+			return name, !slices.Contains(w.batch.part.deprecated, string(name))
 		})
 		doc = w.reshaped
 	}
@@ -240,6 +251,8 @@ func (d *Document) hidesFields() bool {
 
 func (d *Document) standard(f *codec.Format) (doc []byte, err error) {
 	switch w := d.worker; {
+	case d.checked != nil:
+		return d.checked, nil
 	case d.parsed:
 		return d.Stored, nil
 	case f.IsBSON():

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cbson/cbson/internal/format/mongodump"
 	"github.com/cbson/cbson/internal/testkit"
 	"github.com/cbson/cbson/pkg/convert"
 )
@@ -83,21 +82,10 @@ type segment struct {
 }
 
 // archive returns an archive of the collections db.NAME, with these segments in order.
-func archive(t testing.TB, names []string, segments ...segment) []byte {
-	t.Helper()
-	var catalog convert.Catalog
-	last := map[int]int{}
-	for _, name := range names {
-		catalog.Collections = append(catalog.Collections, &convert.Collection{DB: "db", Name: name})
+func archive(names []string, segments ...segment) []byte {
+	var named []testkit.Segment
+	for _, s := range segments {
+		named = append(named, testkit.Segment{Name: names[s.collection], Docs: s.docs})
 	}
-	for i, s := range segments {
-		last[s.collection] = i
-	}
-	var out bytes.Buffer
-	w := mongodump.NewArchiveWriter(&out, &catalog, false, 1)
-	for i, s := range segments {
-		testkit.Check(t, w.Write(catalog.Collections[s.collection], s.docs, last[s.collection] == i))
-	}
-	testkit.Check(t, w.Close(true))
-	return out.Bytes()
+	return testkit.Archive(named...)
 }

@@ -103,6 +103,8 @@ type part struct {
 	closed  bool
 	// selected has the input's collections as the catalog has them; nil if left out.
 	selected []*Collection
+	// deprecated are the names that this input marks so, and those of the options.
+	deprecated []string
 }
 
 // maxOpen is how many inputs stay open from the start.
@@ -167,6 +169,7 @@ func (in *Input) add(p *part) {
 	if in.catalog.ArchiveHeader == nil && in.catalog.Prelude == nil {
 		in.catalog.ArchiveHeader, in.catalog.Prelude, in.catalog.PreludeDB = cat.ArchiveHeader, cat.Prelude, cat.PreludeDB
 	}
+	p.deprecated = slices.Concat(cat.Deprecated, in.options.Deprecated)
 	for _, name := range cat.Deprecated {
 		if !slices.Contains(in.catalog.Deprecated, name) {
 			in.catalog.Deprecated = append(in.catalog.Deprecated, name)

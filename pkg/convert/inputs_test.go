@@ -100,7 +100,7 @@ func TestReadsLikeACleanFile(t *testing.T) {
 		"gzip members": append(compress(t, "gzip", docs[:7]), compress(t, "gzip", docs[7:])...),
 		"zstd":         compress(t, "zstd", toCBSON(t, docs, convert.WriterOptions{})),
 		"s2":           compress(t, "s2", []byte(text)),
-		"xz in gzip":   compress(t, "gzip", compress(t, "xz", archive(t, []string{"c"}, segment{0, docs}))),
+		"xz in gzip":   compress(t, "gzip", compress(t, "xz", archive([]string{"c"}, segment{0, docs}))),
 		"bzip2":        testkit.Hex("425a68393141592653591a2604c2000006d9f48010100010103000000a40000040802008004000200031000004a807941ea233a4362043b6f92627c5dc914e14240689813080"),
 		"tar":          tarOf(t, dump), "tar.gz": compress(t, "gzip", tarOf(t, dump)), "zip": zipOf(t, dump),
 		"array":      []byte(`[{"a":"é😀"}, {"b":2}]`),

@@ -27,6 +27,9 @@ type Job struct {
 	Thorough bool
 	// Remains gives the worker the bytes that are no document too, with their Err.
 	Remains bool
+	// First, if set, picks collections that the job would like before the others.
+	// They come first where the input can be read in any order, and nothing is skipped by count.
+	First func(*Collection) bool
 }
 
 // batch is a chunk on its way through the pipeline, or a problem in its place in the order.
@@ -119,6 +122,9 @@ func (r *run) readPart(p *part) error {
 		return nil
 	}
 	p.Options.Check, p.Options.Remains, p.Options.Fields = r.job.Thorough, r.job.Remains, r.job.Fields
+	if o := &r.in.options; r.job.First != nil && o.Skip == 0 && o.Limit == 0 && o.Shards == 0 {
+		p.Options.First = func(c *Collection) bool { return r.Wants(c) && r.job.First(r.selected[c]) }
+	}
 	err := stream.InFile(p.Read(r, &p.Options), p.Name)
 	if problem, ok := errors.AsType[*Problem](err); ok && r.tolerant {
 		return r.Report(problem)

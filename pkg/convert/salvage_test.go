@@ -75,13 +75,13 @@ func TestSalvageLosesOnlyWhatIsTouched(t *testing.T) {
 		for _, s := range segments {
 			docs = slices.AppendSeq(docs, stream.Split(s.docs))
 		}
-		checkSalvage(t, archive(t, []string{"a", "b", "c"}, segments...), docs, docs, 1)
+		checkSalvage(t, archive([]string{"a", "b", "c"}, segments...), docs, docs, 1)
 	})
 }
 
 func TestSalvageKnowsWhoseDocumentsTheyAre(t *testing.T) {
 	orders, users := testkit.Orders(1, 100), bytes.Repeat(manyNames(1), 600)
-	data := archive(t, []string{"a", "b"}, segment{0, orders}, segment{1, users}, segment{0, orders}, segment{1, users})
+	data := archive([]string{"a", "b"}, segment{0, orders}, segment{1, users}, segment{0, orders}, segment{1, users})
 	header := bytes.LastIndex(data, users) - 100
 	got := read(salvage, pipe(overwrite(data, header, 0)))
 	if !bytes.HasPrefix(slices.Concat(users, users), got.by["db.b"]) || len(got.by["db.b"]) < 2*len(users)-damageSize || len(got.by) != 2 {
@@ -89,7 +89,7 @@ func TestSalvageKnowsWhoseDocumentsTheyAre(t *testing.T) {
 	}
 
 	// With nothing to tell them apart, they are kept, but in neither.
-	data = archive(t, []string{"a", "b"}, segment{0, users}, segment{1, users}, segment{0, users}, segment{1, users}, segment{0, users})
+	data = archive([]string{"a", "b"}, segment{0, users}, segment{1, users}, segment{0, users}, segment{1, users}, segment{0, users})
 	got = read(salvage, pipe(overwrite(data, 3*len(users)+500, 0)))
 	if len(got.by["salvaged.lost+found"]) == 0 || len(got.by["db.a"]) > 3*len(users) || len(got.by["db.b"]) != len(users) {
 		t.Errorf("%d bytes in db.a and %d in db.b: %s", len(got.by["db.a"]), len(got.by["db.b"]), got.messages())

@@ -36,6 +36,18 @@ func (in *Input) Select(include, exclude []string) error {
 	return nil
 }
 
+// Unselected returns the collections that Select has left out.
+func (in *Input) Unselected() (left []*Collection) {
+	for _, p := range in.parts {
+		for i, c := range p.Catalog().Collections {
+			if p.selected[i] == nil {
+				left = append(left, c)
+			}
+		}
+	}
+	return left
+}
+
 var unslash = strings.NewReplacer("/", "\x00")
 
 func matches(patterns []string, c *Collection) bool {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 
 	"github.com/cbson/cbson/internal/format/cbson"
@@ -32,6 +33,9 @@ type WriterOptions struct {
 	Frozen bool
 	// Tee, if set, is shown the documents as they are written, back to back.
 	Tee func(c *Collection, docs []byte)
+	// Report, if set, is given the writer's warnings when it is closed. ToCBSON
+	// gives them to its input's Report otherwise.
+	Report func(*Problem)
 	// MaxDepth, MaxSize and Jobs are as in Options. ToCBSON takes them from its input.
 	MaxDepth, MaxSize, Jobs int
 }
@@ -59,6 +63,7 @@ type Writer struct {
 	places  map[*Collection]int
 	frozen  *codec.Dictionary
 	tee     func(*Collection, []byte)
+	report  func(*Problem)
 	stopped bool
 }
 
@@ -68,7 +73,7 @@ func NewWriter(w io.Writer, catalog *Catalog, o WriterOptions) (*Writer, error) 
 	if err != nil {
 		return nil, err
 	}
-	wr := &Writer{places: map[*Collection]int{}, tee: o.Tee}
+	wr := &Writer{places: map[*Collection]int{}, tee: o.Tee, report: o.Report}
 	names := map[[2]string]bool{}
 	for i, c := range catalog.Collections {
 		if names[[2]string{c.DB, c.Name}] {
@@ -124,7 +129,13 @@ func (w *Writer) Close() error {
 		return errors.New("convert: the writer is closed")
 	}
 	w.stopped = true
-	return w.file.Close()
+	err := w.file.Close()
+	if w.report != nil {
+		for _, warning := range w.file.Warnings() {
+			w.report(warning)
+		}
+	}
+	return err
 }
 
 // Abort leaves the file without its end, so that no reader takes it for whole.
@@ -156,6 +167,9 @@ func checkNames(doc []byte, frozen *codec.Dictionary) error {
 // ToCBSON writes all of the input as a .cbson file. Deprecated fields keep their data and their mark.
 func ToCBSON(w io.Writer, in *Input, o WriterOptions) error {
 	o.MaxDepth, o.MaxSize, o.Jobs = in.options.MaxDepth, in.options.MaxSize, cmp.Or(o.Jobs, in.options.Jobs)
+	if o.Report == nil {
+		o.Report = in.report
+	}
 	writer, err := NewWriter(w, in.Catalog(), o)
 	if err != nil {
 		return err
@@ -163,21 +177,38 @@ func ToCBSON(w io.Writer, in *Input, o WriterOptions) error {
 	defer writer.Abort()
 	in.options.WithDeprecated = true
 	job := Job{Sink: writer.write}
-	if o.Frozen {
-		job.Worker = func() func([]byte, *Document) ([]byte, error) {
-			return func(out []byte, d *Document) ([]byte, error) {
-				doc, err := d.BSON()
-				if err == nil {
-					err = checkNames(doc, o.Dictionary)
-				}
-				return append(out, doc...), d.inBSON(err)
-			}
-		}
+	if o.Frozen || len(in.parts) > 1 && len(in.catalog.Deprecated) > 0 {
+		job.Worker = func() func([]byte, *Document) ([]byte, error) { return writer.appendChecked }
 	}
 	if err := in.Run(job); err != nil {
 		return err
 	}
 	return writer.Close()
+}
+
+// appendChecked appends a document whose names the file can take.
+func (w *Writer) appendChecked(out []byte, d *Document) ([]byte, error) {
+	doc, err := d.BSON()
+	if err != nil {
+		return out, err
+	}
+	if err := checkNames(doc, w.frozen); err != nil {
+		return out, d.inBSON(err)
+	}
+	return append(out, doc...), d.checkLive(doc)
+}
+
+// checkLive refuses a field that is live in its own input and deprecated in another:
+// one file has one list of deprecated names, and would hide the value.
+func (d *Document) checkLive(doc []byte) error {
+	in, own := d.worker.run.in, d.worker.batch.part
+	for _, name := range in.catalog.Deprecated {
+		if !slices.Contains(own.deprecated, name) && reshape.Uses(doc, d.worker.shapeOf(d.Collection), name) {
+			return stream.Usagef("the field %q is live in %s (%s, document %d) and deprecated in another input, so one file would hide its values: deprecate or rename it there first",
+				name, own.Name, d.Collection.Namespace(), d.Number)
+		}
+	}
+	return nil
 }
 
 // inBSON places an error about a name in the BSON form of a document.

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -115,7 +116,7 @@ func export(t testing.TB, o blite.ExportOptions, runs ...[]byte) (string, *blite
 // folded returns documents lower-cased and sorted.
 func folded(docs []byte) (list []string) {
 	for doc := range stream.Split(docs) {
-		list = append(list, string(reshape.Rename(nil, doc, func(name []byte) ([]byte, bool) { return bytes.ToLower(name), true })))
+		list = append(list, string(reshape.Rename(nil, doc, reshape.Plain, func(name []byte) ([]byte, bool) { return bytes.ToLower(name), true })))
 	}
 	slices.Sort(list)
 	return list
@@ -261,12 +262,66 @@ func TestLogIsAppliedByCommit(t *testing.T) {
 		"file": slices.Concat(write(1, "open"), commit(2)),
 		"late": slices.Concat(write(1, "late"), write(2, "soon"), commit(2), commit(1), abort(1)),
 		"kept": slices.Concat(write(1, "kept"), commit(1), write(2, "torn"), commit(2)[:9]),
-		"last": slices.Concat(write(1, "last"), commit(1), logRecord(9, 2, 0, nil), write(2, "junk"), commit(2)),
+		"last": slices.Concat(write(1, "last"), commit(1), write(2, "torn")[:500], make([]byte, 100)),
 	} {
 		testkit.Write(t, strings.TrimSuffix(path, ".db")+".wal", log)
 		if got, err := collect(convert.Open(convert.Options{}, path)); err != nil || !bytes.Contains(got["c0"], []byte(want)) {
 			t.Errorf("got %q, %v; want %s", got["c0"], err, want)
 		}
+	}
+}
+
+// A log has no checksum, but a changed kind, page or length breaks its chain of records.
+func TestDamagedLogIsAnError(t *testing.T) {
+	const pageSize = 16 << 10
+	original := testkit.Data(t, "blite/wal-only/app.db")
+	want, err := collect(convert.Open(convert.Options{}, original))
+	testkit.Check(t, err)
+	log := testkit.Read(t, strings.TrimSuffix(original, ".db")+".wal")
+	path := testkit.Write(t, filepath.Join(t.TempDir(), "app.db"), testkit.Read(t, original))
+	var places []int
+	for at := 0; at < len(log); at += 17 {
+		places = append(places, at)
+		if log[at] == 2 {
+			places = append(places, at+9, at+14, at+16)
+			at += pageSize
+		}
+	}
+	for _, at := range places {
+		damaged := slices.Clone(log)
+		damaged[at] ^= 0x40
+		testkit.Write(t, strings.TrimSuffix(path, ".db")+".wal", damaged)
+		if _, err := collect(convert.Open(convert.Options{}, path)); err == nil || !strings.Contains(err.Error(), "the log is damaged") {
+			t.Fatalf("byte %d: %v", at, err)
+		}
+	}
+	log[32836] = 0
+	testkit.Write(t, strings.TrimSuffix(path, ".db")+".wal", log)
+	if got, err := collect(convert.Open(convert.Options{Salvage: true}, path)); err != nil || !maps.EqualFunc(got, want, bytes.Equal) {
+		t.Errorf("salvage does not apply the commits after the damage: %v", err)
+	}
+}
+
+func TestKeyValueStoreIsAnnounced(t *testing.T) {
+	path, _ := export(t, blite.ExportOptions{PageSize: pageSize}, testkit.BSON(`{_id: 1}`))
+	file := testkit.Read(t, path)
+	root := len(file) / pageSize
+	add := func(value []byte, flags ...byte) {
+		pg := make([]byte, pageSize)
+		binary.LittleEndian.PutUint32(pg, uint32(len(file)/pageSize))
+		pg[4], pg[32] = 13, byte(len(flags))
+		for i, flag := range flags {
+			at := 1000 + 20*i
+			copy(pg[36+10*i:], []byte{byte(at), byte(at >> 8), 1, flag, byte(len(value))})
+			copy(pg[at:], append([]byte("k"), value...))
+		}
+		file = append(file, pg...)
+	}
+	add(codec.AppendInt32(nil, int32(root+1)), 0)
+	add([]byte("value"), 0, 1, 0)
+	binary.LittleEndian.PutUint32(file[27:], uint32(root))
+	if got := problems(t, testkit.Write(t, path, file)); !strings.Contains(got, "warning=true the database has a key-value store; its 2 entries") {
+		t.Errorf("got %s", got)
 	}
 }
 

@@ -44,15 +44,17 @@ func Open(main *unwrap.Stream, path string) (*Database, error) {
 		p := stream.Warningf("there is no write-ahead log (%s.wal): if BLite has had this database open, its latest documents are there and are not read", Name(main.Name))
 		p.File, p.Kind = main.Name, stream.ErrNotice
 		db.problems = append(db.problems, p)
-	} else if warning, err := db.applyLog(); err != nil {
-		return nil, err
-	} else if warning != nil {
-		db.problems = append(db.problems, warning)
+	} else {
+		problems, err := db.applyLog()
+		if err != nil {
+			return nil, err
+		}
+		db.problems = append(db.problems, problems...)
 	}
 	if extra := main.Size % int64(db.size); extra != 0 {
 		db.problems = append(db.problems, main.Origin().Locate(stream.Problemf(main.Size-extra, "the file ends %d bytes into a page of %d", extra, db.size)))
 	}
-	for _, read := range []func() error{db.readDictionary, db.readCatalog} {
+	for _, read := range []func() error{db.readDictionary, db.readCatalog, db.noteKeyValues} {
 		if err := read(); stream.AsProblem(err, 0) != nil {
 			db.problems = append(db.problems, stream.AsProblem(err, 0))
 		} else if err != nil {

@@ -217,7 +217,7 @@ func (db *Database) Container(emit func(hexdump.Span) error) error {
 		return nil
 	}
 	out, name := stream.Labeller{In: db.log.At, Emit: shifted}, filepath.Base(db.log.Name)
-	end, err := db.readLog(func(rec logRecord) {
+	err := db.readLog(func(rec logRecord) {
 		what := [...]string{logBegin: "begin", logWrite: "write", logCommit: "commit", logAbort: "abort (ignored)"}[rec.kind]
 		if _, number := splitID(rec.page); rec.kind == logWrite && db.logged[rec.page] == rec.at+logRecordSize {
 			what += fmt.Sprintf(" page %d, applied", number)
@@ -225,9 +225,12 @@ func (db *Database) Container(emit func(hexdump.Span) error) error {
 			what += fmt.Sprintf(" page %d, superseded or not committed", number)
 		}
 		out.Add(rec.size, hexdump.Header, 0, name, fmt.Sprintf("%s byte %d: transaction %d, %s", name, rec.at, rec.transaction, what))
+	}, func(gap logGap) {
+		kind := hexdump.Unparsed
+		if gap.damage {
+			kind = hexdump.Error
+		}
+		out.Add(int(gap.end-gap.start), kind, 0, name, fmt.Sprintf("%s byte %d: no whole record", name, gap.start))
 	})
-	if end < db.log.Size {
-		out.Add(int(db.log.Size-end), hexdump.Unparsed, 0, name, fmt.Sprintf("%s byte %d: no whole record", name, end))
-	}
 	return cmp.Or(err, out.Err)
 }

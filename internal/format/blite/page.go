@@ -25,12 +25,13 @@ const (
 	pageDictionary = 7
 	pageFree       = 10
 	pageTimeSeries = 12
+	pageKeyValue   = 13
 )
 
 var pageNames = map[byte]string{
 	pageUnused: "unused", pageHeader: "header", pageCatalog: "catalog", pageData: "data", pageTree: "B-tree",
 	pageOverflow: "overflow", pageDictionary: "dictionary", 8: "schema", 9: "vector index", pageFree: "free",
-	11: "spatial index", pageTimeSeries: "time series", 13: "key-value",
+	11: "spatial index", pageTimeSeries: "time series", pageKeyValue: "key-value",
 }
 
 // Offsets in a page.
@@ -41,6 +42,7 @@ const (
 	atFreeBytes      = 5
 	atNext           = 7
 	atDictionaryRoot = 23
+	atKeyValueRoot   = 27
 	atVersion        = 31
 	generalHeader    = 32
 

@@ -1,12 +1,9 @@
 package blite
 
 import (
-	"bufio"
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -108,78 +105,6 @@ type closer func()
 func (c closer) Close() error {
 	c()
 	return nil
-}
-
-// The kinds of log record.
-const (
-	logBegin  = 1
-	logWrite  = 2
-	logCommit = 3
-	logAbort  = 4
-
-	logRecordSize = 17 // of a write, without its image
-)
-
-type logRecord struct {
-	at          int64
-	size        int
-	kind        byte
-	transaction uint64
-	page        uint32
-}
-
-// readLog shows visit each whole record, and returns where they end.
-func (p *pager) readLog(visit func(logRecord)) (int64, error) {
-	r := bufio.NewReaderSize(io.NewSectionReader(p.log.At, 0, p.log.Size), 64<<10)
-	for at := int64(0); ; {
-		head, err := r.Peek(logRecordSize)
-		if errors.Is(err, io.EOF) {
-			return at, nil
-		} else if err != nil {
-			return at, err
-		}
-		rec := logRecord{at: at, size: logRecordSize, kind: head[0], transaction: binary.LittleEndian.Uint64(head[1:])}
-		if rec.kind == logWrite {
-			length := int(int32(binary.LittleEndian.Uint32(head[13:])))
-			if rec.page, rec.size = binary.LittleEndian.Uint32(head[9:]), rec.size+length; length < p.size {
-				return at, nil
-			}
-		}
-		if rec.kind < logBegin || rec.kind > logAbort || at+int64(rec.size) > p.log.Size {
-			return at, nil
-		}
-		if _, err := r.Discard(rec.size); err != nil {
-			return at, err
-		}
-		visit(rec)
-		at += int64(rec.size)
-	}
-}
-
-// applyLog finds the committed images. It ignores aborts, as a clean close
-// appends one even for a transaction that has committed.
-func (p *pager) applyLog() (*stream.Problem, error) {
-	if p.log.HasPrefix(EncryptedMagic) {
-		return nil, Encrypted(p.log.Name)
-	}
-	open := map[uint64][]logRecord{}
-	end, err := p.readLog(func(rec logRecord) {
-		switch rec.kind {
-		case logWrite:
-			open[rec.transaction] = append(open[rec.transaction], rec)
-		case logCommit:
-			for _, write := range open[rec.transaction] {
-				p.logged[write.page] = write.at + logRecordSize
-			}
-			delete(open, rec.transaction)
-		}
-	})
-	if err != nil || end == p.log.Size {
-		return nil, err
-	}
-	warning := stream.Warningf("the last %d bytes of the log are no whole record and are not applied, as after a crash", p.log.Size-end)
-	warning.File, warning.Offset = p.log.Name, end
-	return warning, nil
 }
 
 // Encrypted returns the refusal of an encrypted file.

@@ -3,6 +3,7 @@ package cbson
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -154,7 +155,7 @@ func TestBlocksOutOfPlace(t *testing.T) {
 	file := write(t, Options{}, runs...)
 	var at []int
 	for offset, i := fileHeaderSize, 0; i < len(split(file)); i++ {
-		if f := split(file)[i]; f.kind == kindBlock || len(at) == 2 {
+		if f := split(file)[i]; f.kind == kindSum || len(at) == 2 {
 			at = append(at, offset)
 		}
 		offset += frameHeaderSize + len(split(file)[i].payload)
@@ -194,26 +195,58 @@ func TestWhatIsNewerIsRefusedByName(t *testing.T) {
 	frames := split(write(t, Options{}, runs[0]))
 	with := func(change func(f []rawFrame) []rawFrame) []byte {
 		copied := slices.Clone(frames)
-		copied[2].payload = slices.Clone(copied[2].payload)
+		copied[3].payload = slices.Clone(copied[3].payload)
 		return join(change(copied))
 	}
-	b, _ := parseBlock(frames[2].payload, 1<<30)
-	header := len(frames[2].payload) - len(b.data)
+	b, _ := parseBlock(frames[3].payload, 1<<30)
+	header := len(frames[3].payload) - len(b.data)
 	for want, file := range map[string][]byte{
 		"":                      with(func(f []rawFrame) []rawFrame { return slices.Insert(f, 1, rawFrame{'x', []byte("extra")}) }),
 		"unknown (X) frame":     with(func(f []rawFrame) []rawFrame { return slices.Insert(f, 1, rawFrame{'X', nil}) }),
-		"layout 7 is unknown":   with(func(f []rawFrame) []rawFrame { f[2].payload[header-3] = 7; return f }),
-		"method 9 is unknown":   with(func(f []rawFrame) []rawFrame { f[2].payload[header-1] = 9; return f }),
+		"layout 7 is unknown":   with(func(f []rawFrame) []rawFrame { f[3].payload[header-3] = 7; return f }),
+		"method 9 is unknown":   with(func(f []rawFrame) []rawFrame { f[3].payload[header-1] = 9; return f }),
 		"format version 2":      append(fileHeader(2), join(frames)[fileHeaderSize:]...),
 		`the feature "sealing"`: with(func(f []rawFrame) []rawFrame { f[0].payload = []byte("\x00\x09\x01\x07sealing"); return f }),
 		"declares 1099511627776 bytes": with(func(f []rawFrame) []rawFrame {
 			b.bsonSize = 1 << 40
-			f[2].payload = b.appendHeader(nil)
+			f[3].payload = b.appendHeader(nil)
 			return f
 		}),
 	} {
 		if got := strings.Join(read(file, stream.Options{}).problems, "; "); !strings.Contains(got, want) || want == "" && got != "" {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestColumnsThatFailTheirCheckBecomeRows(t *testing.T) {
+	docs := testkit.Orders(1, 3000)
+	caught := 0
+	for at := 0; at < 40; at++ {
+		var file bytes.Buffer
+		w := NewWriter(&file, &stream.Catalog{Collections: []*stream.Collection{{DB: "db", Name: "c"}}}, Options{
+			Layout: Columns, tamper: func(columns []byte) { columns[len(columns)*at/40] ^= 1 },
+		})
+		testkit.Check(t, errors.Join(w.Write(0, docs), w.Close()))
+		if got := read(file.Bytes(), stream.Options{}); !bytes.Equal(got.docs, docs) || len(got.problems) > 0 {
+			t.Fatalf("a bad bit at %d/40 is written: %q", at, got.problems)
+		}
+		caught += len(w.Warnings())
+	}
+	if caught < 30 { // a few bits are padding
+		t.Errorf("only %d of 40 faults gave a warning", caught)
+	}
+}
+
+// A block whose frame is sound but whose documents are others is what a faulty encoder or decoder gives.
+func TestEveryFullReadChecksTheDocuments(t *testing.T) {
+	for _, layout := range []Layout{Rows, Columns} {
+		frames := split(write(t, Options{Layout: layout}, testkit.Orders(1, 200)))
+		frames[3].payload = bytes.Replace(frames[3].payload, []byte("Lisbon"), []byte("Lisboa"), 1)
+		for _, o := range []stream.Options{{}, {Selective: true}, {Salvage: true}, {Check: true}} {
+			if got := read(join(frames), o); len(got.docs) > 0 || !strings.Contains(fmt.Sprint(got.problems), "not those that were written") {
+				t.Errorf("%v, %+v: %d bytes, %q", layout, o, len(got.docs), got.problems)
+			}
 		}
 	}
 }

@@ -75,6 +75,8 @@ func (r *Reader) label(out *stream.Labeller, f frame, payload []byte) error {
 		for _, field := range added[:min(len(added), 4)] {
 			text += fmt.Sprintf(", #%d %q", field.ID, field.Name)
 		}
+	case kindSum:
+		text = fmt.Sprintf("the next block's documents have checksum %08x as BSON", parseSum(payload).crc)
 	case kindBlock:
 		return r.labelBlock(out, payload)
 	case kindIndex:

@@ -3,6 +3,7 @@ package cbson
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cbson/cbson/internal/format/cbson/column"
 	"github.com/cbson/cbson/internal/kit/pack"
@@ -20,47 +21,120 @@ type sentBlock struct {
 	options *stream.Options
 	file    stream.Origin
 	formats [2]codec.Format // of a C-BSON row, and of a plain one
-	bson    []byte          // of columns, which the pipeline can pass on as it is
+	bson    []byte          // the documents, which the pipeline can pass on as they are
 }
 
+// blockDecoder is a worker's scratch.
 type blockDecoder struct {
 	unpacker pack.Unpacker
 	columns  column.Decoder
 	raw      []byte
+	rows     []row
+}
+
+// row is a document in a block of rows.
+type row struct {
+	end, bsonEnd int // in the unpacked rows, and in the block's BSON
+	plain        bool
+	// checked is unset if something is wrong with it, which the pipeline is left to explain.
+	checked bool
 }
 
 func unpackBlock(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
 	b, d := stream.Reuse[sentBlock](&c.State), stream.Reuse[blockDecoder](scratch)
-	rows, err := d.unpack(b)
-	if err == nil && b.layout == Rows { // the decoder of columns makes the sizes itself
-		err = b.checkSizes(rows)
+	unpack := d.unpackRows
+	if b.layout == Columns {
+		unpack = d.unpackColumns
 	}
-	if err != nil {
+	if err := unpack(b, c.Offset, yield); err != nil {
 		return b.file.Locate(frameProblem(b.at, fmt.Sprintf("the block of documents %d to %d", b.first, b.first+int64(b.count)-1), err))
-	}
-	for at := 0; at < len(rows); {
-		row, format := rows[at:], &b.formats[0]
-		if b.layout == Columns || row[3]&plainMark != 0 {
-			row[3], format = row[3]&^plainMark, &b.formats[1]
-		}
-		row = row[:stream.Size(row)]
-		if !yield(stream.Stored{Bytes: row, Format: format, Offset: c.Offset + int64(at), Kept: b.layout == Columns}) {
-			break
-		}
-		at += len(row)
 	}
 	return nil
 }
 
-func (d *blockDecoder) unpack(b *sentBlock) (_ []byte, err error) {
-	if b.layout == Columns {
-		b.bson, err = d.columns.Append(b.bson[:0], b.data, column.Block{
-			Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.options.Fields,
-		})
-		return b.bson, err
+func (d *blockDecoder) unpackColumns(b *sentBlock, offset int64, yield func(stream.Stored) bool) (err error) {
+	b.bson, err = d.columns.Append(b.bson[:0], b.data, column.Block{
+		Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.options.Fields,
+	})
+	if err == nil && b.options.Fields == nil {
+		err = b.sum.check(b.bson)
 	}
+	if err != nil {
+		return err
+	}
+	for doc := range stream.Split(b.bson) {
+		if !yield(stream.Stored{Bytes: doc, Format: &b.formats[1], Offset: offset, Kept: true}) {
+			break
+		}
+		offset += int64(len(doc))
+	}
+	return nil
+}
+
+func (d *blockDecoder) unpackRows(b *sentBlock, offset int64, yield func(stream.Stored) bool) (err error) {
 	d.raw, err = d.unpacker.Append(d.raw[:0], b.data, b.method, b.rawSize)
-	return d.raw, err
+	if err == nil {
+		err = b.checkSizes(d.raw)
+	}
+	if err == nil {
+		err = d.transcode(b)
+	}
+	if err != nil {
+		return err
+	}
+	var before row
+	for _, r := range d.rows {
+		stored := stream.Stored{Bytes: d.raw[before.end:r.end], Format: b.formatOf(r), Offset: offset + int64(before.end)}
+		if r.checked {
+			stored.BSON, stored.Kept = b.bson[before.bsonEnd:r.bsonEnd], true
+		}
+		if !yield(stored) {
+			break
+		}
+		before = r
+	}
+	return nil
+}
+
+func (b *sentBlock) formatOf(r row) *codec.Format {
+	if r.plain {
+		return &b.formats[1]
+	}
+	return &b.formats[0]
+}
+
+// transcode turns all rows into BSON, so that none is passed on before the block's checksum is known to hold.
+func (d *blockDecoder) transcode(b *sentBlock) error {
+	b.bson = slices.Grow(b.bson[:0], min(b.bsonSize, 4*len(d.raw))+16)
+	d.rows = d.rows[:0]
+	complete := true
+	for at := 0; at < len(d.raw); {
+		r := row{plain: d.raw[at+3]&plainMark != 0}
+		d.raw[at+3] &^= plainMark
+		r.end = at + stream.Size(d.raw[at:])
+		out, err := b.formatOf(r).AppendBSON(b.bson, d.raw[at:r.end])
+		r.checked = err == nil
+		if errors.Is(err, codec.ErrInvalidUTF8) {
+			lenient := *b.formatOf(r)
+			lenient.AllowInvalidUTF8 = true
+			out, err = lenient.AppendBSON(b.bson, d.raw[at:r.end])
+		}
+		if err == nil {
+			b.bson = out
+		} else {
+			complete = false
+		}
+		if len(b.bson) > b.bsonSize {
+			return fmt.Errorf("its documents add up to more than the %d bytes that it declares", b.bsonSize)
+		}
+		r.bsonEnd = len(b.bson)
+		d.rows = append(d.rows, r)
+		at = r.end
+	}
+	if !complete {
+		return nil
+	}
+	return b.sum.check(b.bson)
 }
 
 func (b *block) checkSizes(rows []byte) error {

@@ -1,6 +1,7 @@
 package cbson
 
 import (
+	"bytes"
 	"errors"
 	"slices"
 	"sync"
@@ -26,9 +27,12 @@ type job struct {
 
 	fields  []codec.Field // the dictionary, up to and with this block
 	frame   []byte        // its header is left blank
-	crc     uint32
+	crc     uint32        // of the frame's payload
+	bsonCRC uint32
 	columns []column.Info
-	err     error
+	// mismatch says why the block is rows although columns were asked for, if their check failed.
+	mismatch error
+	err      error
 }
 
 // shared is what only the worker whose turn it is may change.
@@ -45,6 +49,8 @@ type blockEncoder struct {
 	codec   codec.Encoder
 	packer  pack.Packer
 	columns *column.Encoder
+	checker column.Decoder
+	names   *codec.Names // as of the job's block
 	rows    []byte
 	trial   []byte
 }
@@ -83,7 +89,8 @@ func (e *blockEncoder) lookup(name []byte) uint16 {
 }
 
 func (e *blockEncoder) encode(j *job) {
-	e.job, j.columns = j, nil
+	e.job = j
+	j.columns, j.mismatch = nil, nil
 	b := &j.block
 	for b.idWidth = 1; ; b.idWidth++ {
 		if j.err = e.transcode(j); b.idWidth == 2 || !errors.Is(j.err, codec.ErrNoID) {
@@ -92,6 +99,7 @@ func (e *blockEncoder) encode(j *job) {
 	}
 	<-j.turn
 	j.fields, b.first = e.shared.dictionary.Fields(), e.shared.written[b.collection]+1
+	e.names = e.shared.dictionary.Names()
 	e.shared.written[b.collection] += int64(b.count)
 	close(j.named)
 	if j.err != nil {
@@ -105,11 +113,12 @@ func (e *blockEncoder) encode(j *job) {
 		e.asRows(j)
 	}
 	j.crc = checksum(j.frame[frameHeaderSize:])
+	j.bsonCRC = checksum(j.docs)
 }
 
 func (e *blockEncoder) transcode(j *job) error {
 	e.codec.Format.IDWidth = j.block.idWidth
-	rows, limit := slices.Grow(e.rows[:0], len(j.docs)), bson.MaxSize(&e.options.Limits)
+	rows, limit := slices.Grow(e.rows[:0], len(j.docs)+16), bson.MaxSize(&e.options.Limits)
 	j.block.count = 0
 	for docs := j.docs; len(docs) > 0; j.block.count++ {
 		doc, start := docs[:stream.Size(docs)], len(rows)
@@ -154,7 +163,7 @@ func (e *blockEncoder) asRows(j *job) {
 	}
 }
 
-// asColumns makes the frame of columns, and reports whether rows would be no smaller.
+// asColumns makes the frame of columns, and reports whether they are to be kept.
 func (e *blockEncoder) asColumns(j *job) bool {
 	start := j.begin(Columns, len(j.docs))
 	out, ok := e.columns.Append(start, j.docs, e.lookup)
@@ -162,22 +171,45 @@ func (e *blockEncoder) asColumns(j *job) bool {
 		return false
 	}
 	j.frame = out
-	// Rows are compressed in full only if a piece of them comes near the columns.
-	const piece = 128 << 10
-	size := len(out) - len(start)
-	if len(e.rows) > 2*piece {
-		e.trial = e.packer.Append(e.trial[:0], e.rows[len(e.rows)/2:][:piece], j.block.method, pack.Fast)
-		if float64(size) < 0.75*float64(len(e.trial))/piece*float64(len(e.rows)) {
-			size = 0
-		}
+	data := out[len(start):]
+	if !e.beatsRows(len(data), j.block.method) {
+		return false
 	}
-	if size > 0 {
-		if e.trial = e.packer.Append(e.trial[:0], e.rows, j.block.method, e.options.Level); min(len(e.trial), len(e.rows)) <= size {
-			return false
-		}
+	if !e.options.Unchecked {
+		j.mismatch = e.check(j, data)
+	}
+	if j.mismatch != nil {
+		j.err = e.transcode(j) // the check has used the room of the rows
+		return false
 	}
 	if e.options.Observe != nil {
 		j.columns = e.columns.Info()
 	}
 	return true
+}
+
+// beatsRows reports whether columns of a size are smaller than the rows would be.
+func (e *blockEncoder) beatsRows(size int, method pack.Method) bool {
+	// Rows are compressed in full only if a piece of them comes near the columns.
+	const piece = 128 << 10
+	if len(e.rows) > 2*piece {
+		e.trial = e.packer.Append(e.trial[:0], e.rows[len(e.rows)/2:][:piece], method, pack.Fast)
+		if float64(size) < 0.75*float64(len(e.trial))/piece*float64(len(e.rows)) {
+			return true
+		}
+	}
+	e.trial = e.packer.Append(e.trial[:0], e.rows, method, e.options.Level)
+	return size < min(len(e.trial), len(e.rows))
+}
+
+// check decodes a block's columns as a reader will, over e.rows, and compares them with its documents.
+func (e *blockEncoder) check(j *job, data []byte) (err error) {
+	if e.options.tamper != nil {
+		e.options.tamper(data)
+	}
+	e.rows, err = e.checker.Append(e.rows[:0], data, column.Block{Count: j.block.count, Size: len(j.docs), Method: j.block.method, Names: e.names})
+	if err == nil && !bytes.Equal(e.rows, j.docs) {
+		return errors.New("they decode to other documents")
+	}
+	return err
 }

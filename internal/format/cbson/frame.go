@@ -2,8 +2,9 @@
 //
 //	file header   magic, version, CRC
 //	C  catalog    collections and their metadata
-//	N  names      dictionary entries, before the first block that uses them  ┐ any
-//	B  block      documents of one collection, as rows or columns            ┘ number
+//	N  names      dictionary entries, before the first block that uses them  ┐
+//	k  sum        the checksum of the next block's documents as BSON         │ any number
+//	B  block      documents of one collection, as rows or columns            ┘
 //	I  index      catalog and dictionary again, and the list of blocks
 //	E  end        the offset of the index
 //
@@ -33,18 +34,20 @@ const (
 	frameSync       = "\xf5cb"
 	frameHeaderSize = 22
 	endFrameSize    = frameHeaderSize + 8
+	sumFrameSize    = frameHeaderSize + 4
 )
 
 // The kinds of frame. A reader skips a kind that it does not know only if that is a lower-case letter.
 const (
 	kindCatalog = 'C'
 	kindNames   = 'N'
+	kindSum     = 'k'
 	kindBlock   = 'B'
 	kindIndex   = 'I'
 	kindEnd     = 'E'
 )
 
-var kindName = map[byte]string{kindCatalog: "catalog", kindNames: "names", kindBlock: "block", kindIndex: "index", kindEnd: "end"}
+var kindName = map[byte]string{kindCatalog: "catalog", kindNames: "names", kindSum: "sum", kindBlock: "block", kindIndex: "index", kindEnd: "end"}
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 

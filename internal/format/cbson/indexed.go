@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"slices"
 
 	"github.com/cbson/cbson/internal/stream"
 )
@@ -38,38 +39,72 @@ func (r *Reader) loadIndex() (*index, error) {
 	return x, nil
 }
 
-func (r *Reader) readIndexed(x *index, sink stream.Sink, o *stream.Options) error {
-	if err := addNames(&r.dictionary, x.names); err != nil {
-		return r.in.Origin().Locate(frameProblem(-1, "the dictionary in the index", err))
-	}
-	var total, before, position int64
+// listed is a block of the index, with its place among the others.
+type listed struct {
+	entry
+	position    int64 // in the unpacked blocks
+	previousEnd int64 // of the block before it in the file
+	inShard     bool
+}
+
+// list returns the blocks in the order in which they are to be sent.
+func (r *Reader) list(x *index, sink stream.Sink, o *stream.Options) ([]listed, error) {
+	var total int64
 	for _, e := range x.entries {
 		if e.collection >= len(r.catalog.Collections) {
-			return r.in.Origin().Locate(frameProblem(-1, "the index", errMalformed))
+			return nil, r.in.Origin().Locate(frameProblem(-1, "the index", errMalformed))
 		}
 		if sink.Wants(r.catalog.Collections[e.collection]) {
 			total += int64(e.bsonSize)
 		}
 	}
+	var early, late []listed
+	var before, position, end int64
 	for _, e := range x.entries {
+		c := r.catalog.Collections[e.collection]
 		// A block is in the shard that its middle falls in, by size as BSON.
 		shard := 1 + int(float64(before+int64(e.bsonSize/2))/float64(total+1)*float64(o.Shards))
-		if sink.Wants(r.catalog.Collections[e.collection]) {
-			before += int64(e.bsonSize)
+		block := listed{entry: e, position: position, previousEnd: end, inShard: o.Shards == 0 || min(shard, o.Shards) == o.Shard}
+		position += int64(e.rawSize)
+		end = e.end()
+		if !sink.Wants(c) {
+			continue
 		}
-		passed, err := r.pass(sink, e.extent, o.Shards > 0 && min(shard, o.Shards) != o.Shard)
+		before += int64(e.bsonSize)
+		if o.First != nil && o.First(c) {
+			early = append(early, block)
+		} else {
+			late = append(late, block)
+		}
+	}
+	return append(early, late...), nil
+}
+
+func (r *Reader) readIndexed(x *index, sink stream.Sink, o *stream.Options) error {
+	if err := addNames(&r.dictionary, x.names); err != nil {
+		return r.in.Origin().Locate(frameProblem(-1, "the dictionary in the index", err))
+	}
+	blocks, err := r.list(x, sink, o)
+	if err != nil {
+		return err
+	}
+	for _, block := range blocks {
+		passed, err := r.pass(sink, block.extent, !block.inShard)
 		if err == nil && !passed {
-			err = r.sendListed(sink, o, x, e, position)
+			err = r.sendListed(sink, o, x, block)
 		}
 		if err != nil {
 			return err
 		}
-		position += int64(e.rawSize)
 	}
 	return nil
 }
 
-func (r *Reader) sendListed(sink stream.Sink, o *stream.Options, x *index, e entry, position int64) error {
+func (r *Reader) sendListed(sink stream.Sink, o *stream.Options, x *index, e listed) error {
+	sum, err := r.sumBefore(e)
+	if err != nil {
+		return err
+	}
 	chunk, err := sink.Chunk()
 	if err != nil {
 		return err
@@ -85,8 +120,27 @@ func (r *Reader) sendListed(sink stream.Sink, o *stream.Options, x *index, e ent
 	if err != nil {
 		return err
 	}
-	if (entry{f, b.extent}) != e {
+	if (entry{f, b.extent}) != e.entry {
 		return r.damaged(stream.Problemf(e.offset, "the block here is not the one that the index lists"))
 	}
-	return r.send(sink, o, f.offset, &b, position)
+	b.sum = sum
+	return r.send(sink, o, f.offset, &b, e.position)
+}
+
+// wantsSomeFirst reports whether a collection of this file is wanted before the others.
+func (r *Reader) wantsSomeFirst(o *stream.Options) bool {
+	return o.First != nil && slices.ContainsFunc(r.catalog.Collections, o.First)
+}
+
+// sumBefore returns the checksum in the frame before a block, if that is one.
+func (r *Reader) sumBefore(e listed) (bsonSum, error) {
+	if e.offset-e.previousEnd < sumFrameSize {
+		return bsonSum{}, nil
+	}
+	in := r.in.Section(e.offset-sumFrameSize, sumFrameSize)
+	if f, ok := parseFrame(in.Peek(frameHeaderSize)); !ok || f.kind != kindSum || f.end() != e.offset {
+		return bsonSum{}, in.Err()
+	}
+	_, payload, err := r.next(in, nil)
+	return parseSum(payload), err
 }

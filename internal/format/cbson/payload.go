@@ -202,6 +202,8 @@ type block struct {
 	idWidth int
 	method  pack.Method
 	data    []byte
+	// sum is from the frame before the block's.
+	sum bsonSum
 }
 
 func (b *block) appendHeader(dst []byte) []byte {
@@ -226,6 +228,29 @@ func parseBlock(payload []byte, limit int) (block, error) {
 		return b, fmt.Errorf("an id width of %d is %w", b.idWidth, errUnknown)
 	}
 	return b, nil
+}
+
+// bsonSum is the checksum of a block's documents as BSON. Blocks that the first release wrote have none.
+type bsonSum struct {
+	known bool
+	crc   uint32
+}
+
+func parseSum(payload []byte) bsonSum {
+	if len(payload) < 4 {
+		return bsonSum{}
+	}
+	return bsonSum{known: true, crc: binary.LittleEndian.Uint32(payload)}
+}
+
+func (s bsonSum) check(docs []byte) error {
+	if !s.known {
+		return nil
+	}
+	if found := checksum(docs); found != s.crc {
+		return fmt.Errorf("its documents are not those that were written: expected checksum %08x, found %08x", s.crc, found)
+	}
+	return nil
 }
 
 // entry is a block in the index.

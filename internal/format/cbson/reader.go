@@ -125,7 +125,7 @@ func (r *Reader) Read(sink stream.Sink, o *stream.Options) error {
 	if r.in.At == nil && o.Shards > 0 {
 		return stream.Usagef("--shard needs the file's index, which a pipe or a compressed file cannot reach")
 	}
-	if r.in.At != nil && (o.Selective && !o.Check || o.Shards > 0) {
+	if r.in.At != nil && ((o.Selective || r.wantsSomeFirst(o)) && !o.Check || o.Shards > 0) {
 		// Without a sound index, reading in order gives what is whole and then the error.
 		if x, err := r.loadIndex(); err == nil {
 			return r.readIndexed(x, sink, o)
@@ -136,47 +136,68 @@ func (r *Reader) Read(sink stream.Sink, o *stream.Options) error {
 	return r.readInOrder(sink, o)
 }
 
+// progress is how far a reading in order has come.
+type progress struct {
+	position int64   // in the unpacked blocks
+	counts   []int64 // documents, for each collection
+	damaged  bool    // a block has been lost
+	sum      bsonSum // of the next block
+}
+
 func (r *Reader) readInOrder(sink stream.Sink, o *stream.Options) error {
-	var position int64
-	counts, whole := make([]int64, len(r.catalog.Collections)), true
+	at := progress{counts: make([]int64, len(r.catalog.Collections))}
 	for {
 		chunk, err := sink.Chunk()
 		if err != nil {
 			return err
 		}
 		f, payload, err := r.next(r.in, chunk.Data[:0])
-		switch chunk.Data = payload; {
+		chunk.Data = payload
+		var sum bsonSum
+		switch {
 		case errors.Is(err, errChecksum) && f.kind == kindBlock:
-			whole, err = false, sink.Report(r.identify(stream.AsProblem(err, 0), f))
+			at.damaged = true
+			err = sink.Report(r.identify(stream.AsProblem(err, 0), f))
+		case errors.Is(err, errChecksum) && f.optional():
+			err = sink.Report(stream.AsProblem(err, 0))
 		case err != nil:
 		case f.kind == kindNames:
 			if err = addNames(&r.dictionary, payload); err != nil {
 				err = r.unusable(f, err)
 			}
+		case f.kind == kindSum:
+			sum = parseSum(payload)
 		case f.kind == kindBlock:
-			var b block
-			if b, err = r.parseBlock(f, payload); err != nil {
-				break
-			}
-			if whole && b.first != counts[b.collection]+1 {
-				return r.unusable(f, fmt.Errorf("expected document %d to come first, found %d", counts[b.collection]+1, b.first))
-			}
-			r.seen.entries = append(r.seen.entries, entry{f, b.extent})
-			counts[b.collection] += int64(b.count)
-			var passed bool
-			if passed, err = r.pass(sink, b.extent, false); err == nil && !passed {
-				err = r.send(sink, o, f.offset, &b, position)
-			}
-			position += int64(b.rawSize)
+			err = r.sendNext(sink, o, &at, f, payload)
 		case f.kind == kindIndex:
-			return r.checkEnd(f, payload, whole)
+			return r.checkEnd(f, payload, !at.damaged)
 		case !f.optional():
 			return r.unexpected(f)
 		}
 		if err != nil {
 			return err
 		}
+		at.sum = sum
 	}
+}
+
+func (r *Reader) sendNext(sink stream.Sink, o *stream.Options, at *progress, f frame, payload []byte) error {
+	b, err := r.parseBlock(f, payload)
+	if err != nil {
+		return err
+	}
+	if next := at.counts[b.collection] + 1; !at.damaged && b.first != next {
+		return r.unusable(f, fmt.Errorf("expected document %d to come first, found %d", next, b.first))
+	}
+	b.sum = at.sum
+	position := at.position
+	at.position += int64(b.rawSize)
+	at.counts[b.collection] += int64(b.count)
+	r.seen.entries = append(r.seen.entries, entry{f, b.extent})
+	if passed, err := r.pass(sink, b.extent, false); err != nil || passed {
+		return err
+	}
+	return r.send(sink, o, f.offset, &b, position)
 }
 
 // identify adds to the report of a damaged block what the index knows of it.

@@ -70,11 +70,19 @@ func (r *Reader) search(soundHeader bool) error {
 		r.found.problems = append(r.found.problems, p)
 	}
 	var frames []foundFrame
+	sums := map[int64]bsonSum{} // by where their blocks are
 	err := r.walk(func(at int64, f frame, payload []byte, sound bool) error {
 		found := foundFrame{frame: f, at: at}
+		if sound && f.kind == kindSum {
+			sums[at+frameHeaderSize+int64(f.length)] = parseSum(payload)
+		}
 		if sound && f.kind == kindBlock {
 			found.block, _ = parseBlock(payload, r.limit) // it is parsed again when it is sent
 			found.block.data = nil
+			// Where frames were lost or moved, the one before a block need not be its own.
+			if before := len(frames) - 1; before >= 0 && frames[before].end() == f.offset {
+				found.block.sum = sums[at]
+			}
 		}
 		if sound {
 			frames = append(frames, found)
@@ -233,6 +241,7 @@ func (r *Reader) readSalvaged(sink stream.Sink, o *stream.Options) error {
 		if p := stream.AsProblem(err, 0); p != nil {
 			err = sink.Report(p)
 		} else {
+			b.sum = f.block.sum
 			err = r.send(sink, o, f.at, &b, position)
 			position += int64(b.rawSize)
 		}

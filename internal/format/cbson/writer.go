@@ -30,6 +30,11 @@ type Options struct {
 	Dictionary *codec.Dictionary
 	// Observe, if set, is told of each block in order, as it is written.
 	Observe func(BlockInfo)
+	// Unchecked writes columns without decoding them first. It is for a file that is only measured.
+	Unchecked bool
+
+	// tamper lets a test stand in for a fault of the encoder.
+	tamper func(columns []byte)
 }
 
 // BlockInfo tells what a block cost.
@@ -74,7 +79,7 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 	}
 	wr.shared.written = make([]int64, len(cat.Collections))
 	wr.shared.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
-	wr.out = fileWriter{w: w, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
+	wr.out = fileWriter{w: w, catalog: cat, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
 	wr.out.start(cat, wr.shared.dictionary.Fields(), bson.MaxSize(&o.Limits)+slack)
 	wr.pool = ordered.Start(o.Jobs, items, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared).encode }, wr.out.block)
 	return wr
@@ -176,6 +181,9 @@ func (w *Writer) Close() error {
 // Abort ends the work without finishing the file, which no reader will then take for whole.
 func (w *Writer) Abort() { _ = w.pool.Wait() }
 
+// Warnings returns those of the blocks that were written, after Close.
+func (w *Writer) Warnings() []*stream.Problem { return w.out.warnings }
+
 // Size returns the bytes written, after Close.
 func (w *Writer) Size() int64 { return w.out.offset }
 
@@ -187,6 +195,9 @@ type fileWriter struct {
 	observe func(BlockInfo)
 	offset  int64
 	err     error
+
+	catalog  *stream.Catalog
+	warnings []*stream.Problem
 
 	index   index
 	fields  []codec.Field // written so far
@@ -233,6 +244,14 @@ func (f *fileWriter) block(j *job) error {
 		}
 		f.frame(kindNames, f.packed(encodeNames(f.version, j.fields[len(f.fields):])))
 		f.fields = j.fields
+	}
+	if j.mismatch != nil {
+		p := stream.Warningf("the columns of %d documents failed their check (%v), so those are stored as rows; nothing is lost", j.block.count, j.mismatch)
+		p.Namespace, p.Document = f.catalog.Collections[j.block.collection].Namespace(), j.block.first
+		f.warnings = append(f.warnings, stream.WithHint(p, "this is a fault in cbson: please report it"))
+	}
+	if j.block.count > 0 {
+		f.frame(kindSum, binary.LittleEndian.AppendUint32(nil, j.bsonCRC))
 	}
 	h := frame{kind: kindBlock, offset: f.offset, length: len(j.frame) - frameHeaderSize, crc: j.crc}
 	h.append(j.frame[:0])

@@ -3,7 +3,6 @@ package mongodump
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"hash/crc64"
 	"strings"
 
@@ -136,13 +135,6 @@ func (a *Archive) setHeader(header []byte) {
 	if has(header, preludeField, codec.TypeString) {
 		a.catalog.Prelude, a.catalog.PreludeDB = []byte(text(header, preludeField)), text(header, preludeDBField)
 	}
-}
-
-// keepsSeriesNames reports whether a server's time series are dumped without "system.buckets.".
-func keepsSeriesNames(version string) bool {
-	var major, minor int
-	_, _ = fmt.Sscanf(version, "%d.%d", &major, &minor) // no version is an old one
-	return major > 8 || major == 8 && minor >= 3
 }
 
 // declare adds the collection of a metadata record, and reports whether that is one, and new.

@@ -25,9 +25,12 @@ const DefaultDB = "test"
 
 // Folder is a dump folder as a source, on disk or in a tar or zip.
 type Folder struct {
-	catalog  stream.Catalog
-	data     map[*stream.Collection]unwrap.File
-	warnings []*stream.Problem
+	catalog stream.Catalog
+	data    map[*stream.Collection]unwrap.File
+	// Problems were found on opening, and are reported on reading.
+	Problems []*stream.Problem
+	// isDatabase is set if the files are one database's, right in the folder that was named.
+	isDatabase bool
 	// Size is that of the dump's files.
 	Size int64
 }
@@ -86,7 +89,8 @@ func (f *Folder) findRoot(name string, files []unwrap.File) (string, error) {
 	var dump, others []string
 	for _, file := range files {
 		switch base := path.Base(file.Path); {
-		case base == "WiredTiger" || base == "WiredTiger.wt" || base == "_mdb_catalog.wt" || base == "mongod.lock" || base == "storage.bson" || base == "local.ns":
+		case base == "WiredTiger" || base == "WiredTiger.wt" || base == "_mdb_catalog.wt" || base == "mongod.lock" || base == "local.ns",
+			base == "storage.bson" && slices.ContainsFunc(files, func(f unwrap.File) bool { return path.Ext(f.Path) == ".wt" }):
 			return "", &stream.Problem{File: name, Offset: -1, Message: "this is a MongoDB data directory, not a dump", Hint: bson.DataDirectoryHint}
 		case IsDumpFile(file.Path):
 			dump = append(dump, file.Path)
@@ -116,13 +120,13 @@ func (f *Folder) findRoot(name string, files []unwrap.File) (string, error) {
 	}
 	if len(others) > 0 {
 		f.warn(name, "files that are no part of a dump are not read: %d, such as %s", len(others), others[0])
-		f.warnings[0].Kind = stream.ErrNotice
+		f.Problems[0].Kind = stream.ErrNotice
 	}
 	return root, nil
 }
 
 func (f *Folder) warn(file, format string, args ...any) {
-	f.warnings = append(f.warnings, stream.Origin{File: file}.Locate(stream.Warningf(format, args...)))
+	f.Problems = append(f.Problems, stream.Origin{File: file}.Locate(stream.Warningf(format, args...)))
 }
 
 func (f *Folder) pairUp(name, root, rootName string, files []unwrap.File) ([]*pair, error) {
@@ -149,6 +153,7 @@ func (f *Folder) pairUp(name, root, rootName string, files []unwrap.File) ([]*pa
 	isDatabase := !inFolders && slices.ContainsFunc(slices.Collect(maps.Values(byName)), func(p *pair) bool {
 		return p.stem != "" && (p.stem != oplogName || p.metadata != nil)
 	})
+	f.isDatabase = isDatabase && root == ""
 	for _, key := range slices.Sorted(maps.Keys(byName)) {
 		p := byName[key]
 		if p.db == "" && (isDatabase || p.stem != "" && p.stem != oplogName) {
@@ -215,12 +220,12 @@ func (f *Folder) Catalog() *stream.Catalog { return &f.catalog }
 
 // Read implements stream.Source.
 func (f *Folder) Read(sink stream.Sink, o *stream.Options) error {
-	for _, p := range f.warnings {
+	for _, p := range f.Problems {
 		if err := sink.Report(p); err != nil {
 			return err
 		}
 	}
-	for _, c := range f.catalog.Collections {
+	for _, c := range stream.InOrder(f.catalog.Collections, o.First) {
 		if !sink.Wants(c) {
 			continue
 		}
@@ -264,7 +269,7 @@ func Describe(file string) (*stream.Collection, error) {
 	}
 	fileStem, suffix := fileKind(base)
 	if suffix != dataSuffix && suffix != oldDataSuffix {
-		base = TrimCompression(base)
+		base = unwrap.TrimCompression(base)
 		c.Name = cmp.Or(strings.TrimSuffix(base, path.Ext(base)), base)
 		return c, nil
 	}
@@ -290,5 +295,23 @@ func Describe(file string) (*stream.Collection, error) {
 		c.Metadata, c.Dumped = text, true
 		return c, nil
 	}
+	if c.Name == oplogName { // a collection of that name has metadata
+		c.DB = ""
+	}
 	return c, nil
+}
+
+// AdoptPrelude takes the prelude.json of the folder above, as mongorestore does,
+// if this is one database's folder on disk and has none.
+func (f *Folder) AdoptPrelude(dir string) {
+	if f.catalog.Prelude != nil || !f.isDatabase {
+		return
+	}
+	for _, name := range []string{preludeName, preludeName + ".gz"} {
+		above := unwrap.File{Open: func() (*unwrap.Stream, error) { return unwrap.Open(filepath.Join(filepath.Dir(dir), name), nil) }}
+		if text, err := readSmall(&above); err == nil {
+			f.catalog.Prelude = text
+			return
+		}
+	}
 }

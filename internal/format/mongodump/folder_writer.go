@@ -2,13 +2,14 @@ package mongodump
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
-	"os"
+	"net/url"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
@@ -16,42 +17,69 @@ import (
 	"github.com/cbson/cbson/internal/stream"
 )
 
+// Destination is an empty folder to write a dump into.
+type Destination interface {
+	// Append opens a file for writing at its end, and makes it the first time.
+	Append(name string) (io.WriteCloser, error)
+}
+
 // FolderWriter writes a dump folder. It keeps one file open at a time, however
 // the collections interleave.
 type FolderWriter struct {
-	root    *os.Root // nothing that is opened through it can lie outside
+	*export
+	folder  Destination
 	out     *output
 	suffix  string
 	paths   map[*stream.Collection]string
-	order   []*stream.Collection
 	started map[string]bool
-	// Warnings are about names, and are complete when the writer has been made.
-	Warnings []*stream.Problem
 
-	file    *os.File
+	file    io.WriteCloser
 	current string
-	created map[string]bool
 	// Size is the number of bytes written.
 	Size int64
 }
 
-// NewFolderWriter starts a dump of a catalog in an empty folder. Close must be called unless it fails.
-func NewFolderWriter(dir string, cat *stream.Catalog, compress bool, jobs int) (*FolderWriter, error) {
-	root, err := os.OpenRoot(dir)
+// NewFolderWriter starts a dump of a catalog. Close must be called unless it fails.
+func NewFolderWriter(folder Destination, cat *stream.Catalog, o WriterOptions) (*FolderWriter, error) {
+	x, err := newExport(cat, o.Report)
 	if err != nil {
 		return nil, err
 	}
-	w := &FolderWriter{root: root, paths: map[*stream.Collection]string{}, order: cat.Collections, started: map[string]bool{}, created: map[string]bool{}}
-	if w.out = newOutput(compress, jobs, w.append); compress {
+	w := &FolderWriter{export: x, folder: folder, paths: map[*stream.Collection]string{}, started: map[string]bool{}}
+	if o.Gzip {
 		w.suffix = ".gz"
 	}
-	if err := w.writeMetadata(cat); err != nil {
+	w.out = newOutput(o.Gzip, o.Jobs, w.append)
+	err = w.writeMetadata()
+	if err == nil {
+		err = w.writePrelude(cat)
+	}
+	if err != nil {
 		return nil, errors.Join(err, w.Close(false))
 	}
 	return w, nil
 }
 
-func (w *FolderWriter) writeMetadata(cat *stream.Catalog) error {
+// fileNames returns those of a collection's two files, without a suffix of compression.
+func (w *FolderWriter) fileNames(e *exported) (data, metadata string) {
+	data, metadata = stem(e.DataName())+dataSuffix, stem(e.Name)+metadataSuffix
+	oldStem, suffix := fileKind(e.FileName)
+	if !isPlainName(e.FileName) || oldStem+suffix != e.FileName || suffix == metadataSuffix || nameOf(oldStem) != e.Name {
+		return data, metadata
+	}
+	if _, err := url.QueryUnescape(oldStem); err != nil {
+		w.warn("rename it to "+data+", or export with --archive", "mongorestore will refuse the file name %s, which is kept from the dump", e.FileName)
+	}
+	if w.suffix != "" { // mongorestore skips x.bin.gz without a word
+		suffix = dataSuffix
+	}
+	if !e.Buckets {
+		data = oldStem + suffix
+	}
+	return data, oldStem + metadataSuffix
+}
+
+func (w *FolderWriter) writeMetadata() error {
 	owners, folded := map[string]string{}, map[string]string{}
 	claim := func(file, owner string) error {
 		if other, taken := owners[file]; taken {
@@ -63,45 +91,46 @@ func (w *FolderWriter) writeMetadata(cat *stream.Catalog) error {
 	warnOfCase := func(name string) {
 		key := strings.ToLower(norm.NFC.String(name))
 		if other, seen := folded[key]; seen && other != name {
-			w.Warnings = append(w.Warnings, stream.Warningf("%s and %s differ only in case, and would collide on a case-insensitive disk", other, name))
+			w.warn("", "%s and %s differ only in case, and would collide on a case-insensitive disk", other, name)
 		}
 		folded[key] = name
 	}
-	for _, c := range cat.Collections {
-		dir, data, metadata := w.folderOf(c), stem(c.DataName())+dataSuffix, stem(c.Name)+metadataSuffix
-		if oldStem, suffix := fileKind(c.FileName); isPlainName(c.FileName) && oldStem+suffix == c.FileName && suffix != metadataSuffix && nameOf(oldStem) == c.Name {
-			if metadata = oldStem + metadataSuffix; !c.Buckets {
-				data = c.FileName
-			}
+	for _, e := range w.collections {
+		data, metadata := w.fileNames(e)
+		data, metadata = path.Join(e.db, data), path.Join(e.db, metadata)
+		if !e.IsOplog() {
+			data += w.suffix
 		}
-		if w.paths[c] = path.Join(dir, data); !isOplog(c) {
-			w.paths[c] += w.suffix
-		}
-		warnOfCase(dir)
-		warnOfCase(path.Join(dir, strings.TrimSuffix(metadata, metadataSuffix)))
-		err := claim(w.paths[c], c.Namespace())
-		text := ExportedMetadata(c)
-		if text == nil && isCut(stem(c.Name)) { // nothing else would hold the whole name
-			text = ExportedMetadata(&stream.Collection{DB: c.DB, Name: c.Name})
+		w.paths[e.Collection] = data
+		warnOfCase(e.db)
+		warnOfCase(strings.TrimSuffix(metadata, metadataSuffix))
+		err := claim(data, e.Namespace())
+		text := e.metadata
+		if isCut(stem(e.Name)) { // nothing else holds the whole name
+			text = withCollectionName(text, e.Name)
 		}
 		if err == nil && text != nil {
-			metadata = path.Join(dir, metadata) + w.suffix
-			err = cmp.Or(claim(metadata, c.Namespace()), w.out.add(metadata, text))
+			err = cmp.Or(claim(metadata+w.suffix, e.Namespace()), w.out.add(metadata+w.suffix, text))
 		}
 		if err != nil {
 			return err
 		}
 	}
+	return nil
+}
 
-	content, dir := cat.Prelude, ""
-	if cat.PreludeDB != "" {
-		dir = safeFolder(cat.PreludeDB)
-	}
-	if header := cat.ArchiveHeader; content == nil && header != nil && text(header, "tool_version") != ownTool {
-		content, _ = json.Marshal(prelude{text(header, "server_version"), text(header, "tool_version")}) // strings always can be
-	}
+func (w *FolderWriter) writePrelude(cat *stream.Catalog) error {
+	content, repaired := exportedPrelude(cat)
 	if content == nil {
 		return nil
+	}
+	if repaired {
+		w.warn("", "mongorestore would refuse the server version in %s, so it is exported as %s", preludeName, noVersion)
+	}
+	// It stays in its database's folder only if that is the whole dump, as mongorestore looks no deeper.
+	dir := w.dbs[cat.PreludeDB]
+	if slices.ContainsFunc(w.collections, func(e *exported) bool { return e.db != dir }) {
+		dir = ""
 	}
 	return w.out.add(path.Join(dir, preludeName)+w.suffix, content)
 }
@@ -110,30 +139,12 @@ func isPlainName(name string) bool {
 	return name != "" && name != "." && name != ".." && len(name) <= 255 && !strings.ContainsAny(name, "/\\\x00") && filepath.IsLocal(name)
 }
 
-func safeFolder(db string) string {
-	if isPlainName(db) && !strings.HasPrefix(db, ".") {
-		return db
-	}
-	// The prefix takes care of dots, of no name, and of names that Windows reserves.
-	return "_" + strings.ReplaceAll(stem(db), "..", "__")
-}
-
-func (w *FolderWriter) folderOf(c *stream.Collection) string {
-	if isOplog(c) {
-		return ""
-	}
-	dir := safeFolder(c.DB)
-	if dir != c.DB {
-		w.Warnings = append(w.Warnings, stream.Warningf("%q cannot be the name of a database's folder, so %s goes into %s", c.DB, c.Name, dir))
-	}
-	return dir
-}
-
 // Write adds documents to a collection.
 func (w *FolderWriter) Write(c *stream.Collection, docs []byte, _ bool) error {
 	if len(docs) == 0 {
 		return nil
 	}
+	w.checkSizes(w.of[c], docs)
 	w.started[w.paths[c]] = true
 	return w.out.add(w.paths[c], docs)
 }
@@ -143,20 +154,14 @@ func (w *FolderWriter) append(name string, data []byte) error {
 		if err := w.closeFile(); err != nil {
 			return err
 		}
-		flags := os.O_WRONLY | os.O_APPEND
-		if !w.created[name] {
-			flags |= os.O_CREATE | os.O_EXCL
-			if err := w.root.MkdirAll(path.Dir(name), 0o777); err != nil {
-				return err
-			}
-		}
-		f, err := w.root.OpenFile(name, flags, 0o666)
+		f, err := w.folder.Append(name)
 		if errors.Is(err, fs.ErrExist) {
-			return fmt.Errorf("%s collides with another name on this disk, and --archive avoids that: %w", name, err)
-		} else if err != nil {
+			return fmt.Errorf("%s collides with another name on this disk, and an archive avoids that: %w", name, err)
+		}
+		if err != nil {
 			return err
 		}
-		w.file, w.current, w.created[name] = f, name, true
+		w.file, w.current = f, name
 	}
 	w.Size += int64(len(data))
 	_, err := w.file.Write(data)
@@ -175,26 +180,10 @@ func (w *FolderWriter) closeFile() error {
 // Close ends the work, and if complete is set, writes the empty collections first.
 func (w *FolderWriter) Close(complete bool) error {
 	var err error
-	for _, c := range w.order {
-		if complete && err == nil && !c.View && !w.started[w.paths[c]] {
-			err = w.out.add(w.paths[c], nil)
+	for _, e := range w.collections {
+		if file := w.paths[e.Collection]; complete && err == nil && !e.View && !w.started[file] {
+			err = w.out.add(file, nil)
 		}
 	}
-	return cmp.Or(err, w.out.close(), w.closeFile(), w.root.Close())
-}
-
-// CheckReplaceable returns an error if a folder holds anything but a dump, so
-// that --force cannot remove what it was not meant for.
-func CheckReplaceable(dir string) error {
-	return fs.WalkDir(os.DirFS(dir), ".", func(file string, entry fs.DirEntry, err error) error {
-		switch {
-		case errors.Is(err, fs.ErrNotExist):
-			return nil
-		case err != nil:
-			return err
-		case entry.IsDir() && !strings.Contains(file, "/"), !entry.IsDir() && (IsDumpFile(file) || isLitter(file)):
-			return nil
-		}
-		return stream.Usagef("%s holds %s, which is no part of a dump: --force replaces only a dump folder", dir, file)
-	})
+	return cmp.Or(err, w.out.close(), w.closeFile())
 }

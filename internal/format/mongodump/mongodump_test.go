@@ -5,7 +5,6 @@ import (
 	"compress/gzip"
 	"errors"
 	"io"
-	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -15,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/cbson/cbson/internal/format/mongodump"
+	"github.com/cbson/cbson/internal/kit/atomicfile"
 	"github.com/cbson/cbson/internal/testkit"
 	"github.com/cbson/cbson/pkg/convert"
 )
@@ -44,37 +44,38 @@ func toArchive(t *testing.T, from any, compress bool) []byte {
 	t.Helper()
 	var out bytes.Buffer
 	in := open(t, from)
-	w := mongodump.NewArchiveWriter(&out, in.Catalog(), compress, 2)
-	testkit.Check(t, errors.Join(in.Run(convert.Job{Sink: w.Write}), w.Close(true)))
+	w, err := mongodump.NewArchiveWriter(&out, in.Catalog(), mongodump.WriterOptions{Gzip: compress, Jobs: 2})
+	testkit.Check(t, err)
+	testkit.Check(t, errors.Join(in.Run(convert.Job{Sink: w.Write, First: mongodump.RestoredFirst}), w.Close(true)))
 	return out.Bytes()
 }
 
 func toFolder(t *testing.T, from any, compress bool) string {
 	t.Helper()
 	dir, in := t.TempDir(), open(t, from)
-	w, err := mongodump.NewFolderWriter(dir, in.Catalog(), compress, 2)
+	folder, err := atomicfile.CreateFolder(atomicfile.Disk, dir, false)
 	testkit.Check(t, err)
-	testkit.Check(t, errors.Join(in.Run(convert.Job{Sink: w.Write}), w.Close(true)))
+	defer folder.Discard()
+	w, err := mongodump.NewFolderWriter(folder, in.Catalog(), mongodump.WriterOptions{Gzip: compress, Jobs: 2})
+	testkit.Check(t, err)
+	testkit.Check(t, errors.Join(in.Run(convert.Job{Sink: w.Write}), w.Close(true), folder.Commit()))
 	return dir
 }
 
 // files returns what is under a folder, uncompressed.
 func files(t *testing.T, dir string) map[string]string {
 	t.Helper()
-	all := map[string]string{}
-	testkit.Check(t, fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
+	all := testkit.Files(t, dir)
+	for path, data := range all {
+		r, err := gzip.NewReader(strings.NewReader(data))
+		if err != nil && !strings.HasSuffix(path, ".gz") {
+			continue
 		}
-		data := testkit.Read(t, filepath.Join(dir, path))
-		if r, notGzip := gzip.NewReader(bytes.NewReader(data)); notGzip == nil {
-			data, err = io.ReadAll(r)
-		} else if strings.HasSuffix(path, ".gz") {
-			return notGzip
-		}
-		all[path] = string(data)
-		return err
-	}))
+		testkit.Check(t, err)
+		content, err := io.ReadAll(r)
+		testkit.Check(t, err)
+		all[path] = string(content)
+	}
 	return all
 }
 
@@ -151,11 +152,14 @@ func TestNamesNeverLeadOutside(t *testing.T) {
 	parent := t.TempDir()
 	dir := filepath.Join(parent, "a", "b")
 	testkit.Check(t, os.MkdirAll(dir, 0o777))
-	w, err := mongodump.NewFolderWriter(dir, catalog, false, 1)
+	folder, err := atomicfile.CreateFolder(atomicfile.Disk, dir, false)
 	testkit.Check(t, err)
-	testkit.Check(t, w.Close(true))
+	var warnings []*convert.Problem
+	w, err := mongodump.NewFolderWriter(folder, catalog, mongodump.WriterOptions{Report: func(p *convert.Problem) { warnings = append(warnings, p) }})
+	testkit.Check(t, err)
+	testkit.Check(t, errors.Join(w.Close(true), folder.Commit()))
 	for path := range files(t, parent) {
-		if !strings.HasPrefix(path, "a/b/") || strings.Count(path, "/") != 3 {
+		if !strings.HasPrefix(path, "a/b/") || strings.Count(path, "/") != 3 && path != "a/b/prelude.json" {
 			t.Errorf("%s was written", path)
 		}
 	}
@@ -163,7 +167,7 @@ func TestNamesNeverLeadOutside(t *testing.T) {
 	if len(back) != len(catalog.Collections) || !slices.ContainsFunc(back, func(c *convert.Collection) bool { return c.Name == long }) {
 		t.Errorf("%d collections come back", len(back))
 	}
-	if !slices.ContainsFunc(w.Warnings, func(p *convert.Problem) bool { return strings.Contains(p.Message, "db/Case and db/case") }) {
-		t.Errorf("the warnings are %v", w.Warnings)
+	if !slices.ContainsFunc(warnings, func(p *convert.Problem) bool { return strings.Contains(p.Message, "db/Case and db/case") }) {
+		t.Errorf("the warnings are %v", warnings)
 	}
 }

@@ -5,12 +5,11 @@ package mongodump
 import (
 	"crypto/sha1" //nolint:gosec // mongodump's choice, for a file name
 	"encoding/base64"
-	"encoding/json"
 	"net/url"
 	"path"
 	"strings"
 
-	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/unwrap"
 )
 
 const (
@@ -51,18 +50,9 @@ func nameOf(stem string) string {
 	return stem
 }
 
-// TrimCompression returns a file name without any suffix of compression.
-func TrimCompression(name string) string {
-	switch ext := path.Ext(name); ext {
-	case ".gz", ".zst", ".zstd", ".xz", ".bz2", ".s2", ".sz":
-		return TrimCompression(strings.TrimSuffix(name, ext))
-	}
-	return name
-}
-
 // fileKind tells a dump's files apart by name, and returns the stem and suffix. The suffix is empty for any other file.
 func fileKind(name string) (stem, suffix string) {
-	name = TrimCompression(name)
+	name = unwrap.TrimCompression(name)
 	if name == preludeName {
 		return "", preludeName
 	}
@@ -85,47 +75,3 @@ func IsDumpFile(file string) bool {
 	_, suffix := fileKind(path.Base(file))
 	return suffix != "" && !isLitter(file)
 }
-
-// Metadata is what we read of a metadata.json.
-type Metadata struct {
-	CollectionName string                     `json:"collectionName"`
-	Type           string                     `json:"type"`
-	Options        map[string]json.RawMessage `json:"options"`
-	Indexes        []struct {
-		Name string `json:"name"`
-	} `json:"indexes"`
-}
-
-// The types of collection in an archive.
-const (
-	typeCollection = "collection"
-	typeView       = "view"
-	typeTimeSeries = "timeseries"
-)
-
-// ParseMetadata reads what it can: metadata is carried verbatim, whatever is in it.
-func ParseMetadata(text []byte) (m Metadata) {
-	_ = json.Unmarshal(text, &m)
-	switch {
-	case m.Type != "":
-	case m.Options["timeseries"] != nil:
-		m.Type = typeTimeSeries
-	case m.Options["viewOn"] != nil:
-		m.Type = typeView
-	default:
-		m.Type = typeCollection
-	}
-	return m
-}
-
-// ExportedMetadata returns the metadata that an export gives a collection: its
-// own, none if mongodump wrote none, and otherwise the least that mongorestore needs.
-func ExportedMetadata(c *stream.Collection) []byte {
-	if c.Metadata != nil || c.Dumped || isOplog(c) {
-		return c.Metadata
-	}
-	name, _ := json.Marshal(c.Name) // a string always can be
-	return []byte(`{"options":{},"indexes":[],"collectionName":` + string(name) + `,"type":"collection"}`)
-}
-
-func isOplog(c *stream.Collection) bool { return c.DB == "" && c.Name == oplogName }

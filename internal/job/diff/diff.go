@@ -46,7 +46,8 @@ type Opener func(again bool) (a, b *convert.Input, err error)
 // Compare compares two inputs, and tells at most so many differences. If they
 // can be opened twice it first compares digests, so that collections that are
 // the same take no temporary space, whatever their order.
-func Compare(open Opener, twice bool, most int) (*Result, error) {
+// whole says that no collections were picked, so that the versions of the dumps count too.
+func Compare(open Opener, twice bool, most int, whole bool) (*Result, error) {
 	a, b, err := open(false)
 	if err != nil {
 		return nil, err
@@ -54,8 +55,11 @@ func Compare(open Opener, twice bool, most int) (*Result, error) {
 	defer a.Close()
 	defer b.Close()
 	pairs := match(a, b)
+	finish := func(pairs []*pair, err error) (*Result, error) {
+		return sumUp(pairs, compareCatalogs(a, b, whole), a.Summary().Documents, most), err
+	}
 	if !twice {
-		return finish(pairs, a, most, compareStreams(a, b, pairs, most))
+		return finish(pairs, compareStreams(a, b, pairs, most))
 	}
 
 	var sums [2]Digests
@@ -73,7 +77,7 @@ func Compare(open Opener, twice bool, most int) (*Result, error) {
 		return p.sides[0] == nil || p.sides[1] == nil || bytes.Equal(sums[0].sum(p.sides[0]), sums[1].sum(p.sides[1]))
 	}
 	if !slices.ContainsFunc(pairs, func(p *pair) bool { return !same(p) }) {
-		return finish(pairs, a, most, nil)
+		return finish(pairs, nil)
 	}
 	a2, b2, err := open(true)
 	if err != nil {
@@ -85,19 +89,44 @@ func Compare(open Opener, twice bool, most int) (*Result, error) {
 	for i, p := range again {
 		p.settled = i < len(pairs) && same(pairs[i])
 	}
-	return finish(again, a, most, compareStreams(a2, b2, again, most))
+	return finish(again, compareStreams(a2, b2, again, most))
 }
 
-func finish(pairs []*pair, a *convert.Input, most int, err error) (*Result, error) {
-	r := &Result{Collections: len(pairs), Documents: a.Summary().Documents}
+// compareCatalogs compares what is stored beside the collections, where both inputs have a place for it.
+func compareCatalogs(a, b *convert.Input, whole bool) []Difference {
+	var found []Difference
+	differ := func(path string, valueA, valueB any) {
+		textA, _ := json.Marshal(valueA) // they are strings
+		textB, _ := json.Marshal(valueB)
+		if !bytes.Equal(textA, textB) {
+			found = append(found, Difference{Kind: "metadata", Path: path, A: textA, B: textB, Message: "the values differ"})
+		}
+	}
+	if a.Format() == format.CBSON && b.Format() == format.CBSON {
+		marks := func(in *convert.Input) []string {
+			return append([]string{}, slices.Sorted(slices.Values(in.Catalog().Deprecated))...)
+		}
+		differ("deprecated", marks(a), marks(b))
+	}
+	versionsA, versionsB := mongodump.VersionsOf(a.Catalog()), mongodump.VersionsOf(b.Catalog())
+	if whole && versionsA.Known() && versionsB.Known() {
+		differ("ServerVersion", versionsA.ServerVersion, versionsB.ServerVersion)
+		differ("ToolVersion", versionsA.ToolVersion, versionsB.ToolVersion)
+	}
+	return found
+}
+
+func sumUp(pairs []*pair, others []Difference, documents int64, most int) *Result {
+	r := &Result{Collections: len(pairs), Documents: documents}
 	for _, p := range pairs {
 		if len(p.found) > 0 || p.differing > 0 {
 			r.DifferingCollections++
 		}
 		r.Differences, r.DifferingDocuments = append(r.Differences, p.found...), r.DifferingDocuments+p.differing
 	}
+	r.Differences = append(r.Differences, others...)
 	r.Differences = r.Differences[:min(len(r.Differences), most)]
-	return r, err
+	return r
 }
 
 // hasOwnNames reports whether an input's names and metadata are its own, not made up or absent by nature.
@@ -107,23 +136,25 @@ func hasOwnNames(in *convert.Input) bool { return !in.Bare() && in.Format() != f
 func match(a, b *convert.Input) (pairs []*pair) {
 	listA, listB := a.Catalog().Collections, b.Catalog().Collections
 	dumps := hasOwnNames(a) && hasOwnNames(b)
-	key := func(c *convert.Collection) [2]string {
+	// An export changes the name of a database only if no server could have had it.
+	dbs := [2]map[string]string{mongodump.ExportedDBs(a.Catalog()), mongodump.ExportedDBs(b.Catalog())}
+	key := func(side int, c *convert.Collection) [2]string {
 		switch {
 		case !dumps && len(listA) == 1 && len(listB) == 1:
 			return [2]string{}
 		case a.Format() == format.BLite && b.Format() == format.BLite:
 			return [2]string{"", c.Name}
 		}
-		return [2]string{c.DB, c.Name}
+		return [2]string{dbs[side][c.DB], c.Name}
 	}
 	byName := map[[2]string]*pair{}
 	for side, list := range [][]*convert.Collection{listA, listB} {
 		for _, c := range list {
-			if p := byName[key(c)]; p == nil || p.sides[side] != nil {
-				byName[key(c)] = &pair{namespace: c.Namespace()}
-				pairs = append(pairs, byName[key(c)])
+			if p := byName[key(side, c)]; p == nil || p.sides[side] != nil {
+				byName[key(side, c)] = &pair{namespace: c.Namespace()}
+				pairs = append(pairs, byName[key(side, c)])
 			}
-			byName[key(c)].sides[side] = c
+			byName[key(side, c)].sides[side] = c
 		}
 	}
 	for _, p := range pairs {

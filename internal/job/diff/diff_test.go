@@ -26,7 +26,8 @@ func archive(t *testing.T, segments ...segment) []byte {
 		}
 	}
 	var out bytes.Buffer
-	w := mongodump.NewArchiveWriter(&out, catalog, false, 1)
+	w, err := mongodump.NewArchiveWriter(&out, catalog, mongodump.WriterOptions{})
+	testkit.Check(t, err)
 	for _, s := range segments {
 		testkit.Check(t, w.Write(byName[s.name], s.docs, false))
 	}
@@ -44,7 +45,7 @@ func open(t *testing.T, data []byte) *convert.Input {
 func check(t *testing.T, a, b []byte, want ...string) {
 	t.Helper()
 	for _, twice := range []bool{false, true} {
-		r, err := Compare(func(bool) (_, _ *convert.Input, _ error) { return open(t, a), open(t, b), nil }, twice, 9)
+		r, err := Compare(func(bool) (_, _ *convert.Input, _ error) { return open(t, a), open(t, b), nil }, twice, 9, true)
 		testkit.Check(t, err)
 		var got []string
 		for _, d := range r.Differences {

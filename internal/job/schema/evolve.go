@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cbson/cbson/internal/format/mongodump"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
@@ -30,6 +31,12 @@ type Plan struct {
 func Prepare(in *convert.Input, c Change) (*Plan, error) {
 	if c.To != nil && (len(*c.To) > codec.MaxNameSize || strings.ContainsRune(*c.To, 0)) {
 		return nil, stream.Usagef("the new name must have at most %d bytes, and no NUL", codec.MaxNameSize)
+	}
+	for _, collection := range in.Catalog().Collections {
+		timeField, metaField := mongodump.ParseMetadata(collection.Metadata).TimeSeries()
+		if c.Name != "" && (c.Name == timeField || c.Name == metaField) {
+			return nil, stream.Usagef("%q is the time field or the meta field of the time series %s, whose buckets would no longer fit its options", c.Name, collection.Namespace())
+		}
 	}
 	var found, taken bool
 	note := func(name []byte) {
@@ -71,26 +78,34 @@ func (p *Plan) Apply(w io.Writer, in *convert.Input, o convert.WriterOptions) er
 		return err
 	}
 	defer writer.Abort()
-	job := convert.Job{Sink: writer.Write}
-	if p.change.To != nil {
-		to := []byte(*p.change.To)
-		job.Worker = func() func([]byte, *convert.Document) ([]byte, error) {
-			return func(out []byte, d *convert.Document) ([]byte, error) {
-				doc, err := d.BSON()
-				if err != nil {
-					return out, err
-				}
-				return reshape.Rename(out, doc, func(name []byte) ([]byte, bool) {
-					if string(name) == p.change.Name {
-						name = to
-					}
-					return name, true
-				}), nil
-			}
-		}
+	shapes := map[*convert.Collection]reshape.Shape{}
+	for _, c := range catalog.Collections {
+		shapes[c] = mongodump.ShapeOf(c)
 	}
+	work := func(out []byte, d *convert.Document) ([]byte, error) {
+		return p.change.apply(out, d, shapes[d.Collection])
+	}
+	job := convert.Job{Sink: writer.Write, Worker: func() func([]byte, *convert.Document) ([]byte, error) { return work }}
 	if err := in.Run(job); err != nil {
 		return err
 	}
 	return writer.Close()
+}
+
+func (c *Change) apply(out []byte, d *convert.Document, shape reshape.Shape) ([]byte, error) {
+	doc, err := d.BSON()
+	switch {
+	case err != nil:
+		return out, err
+	case reshape.Hides(doc, shape, c.Name):
+		return out, stream.Usagef("%q seems to be a field inside a compressed bucket (%s, document %d), where it cannot be changed", c.Name, d.Collection.Namespace(), d.Number)
+	case c.To == nil:
+		return append(out, doc...), nil
+	}
+	return reshape.Rename(out, doc, shape, func(name []byte) ([]byte, bool) {
+		if string(name) == c.Name {
+			return []byte(*c.To), true
+		}
+		return name, true
+	}), nil
 }

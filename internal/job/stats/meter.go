@@ -23,6 +23,7 @@ func newFiles(catalog *convert.Catalog, o Options, observe func(cbson.BlockInfo)
 	rows := cbson.Options{Method: pack.Zstd, Jobs: o.Jobs, Limits: o.Limits}
 	columns := rows
 	columns.Layout, columns.Observe = cbson.Columns, observe
+	columns.Unchecked = true
 	return &files{rows: cbson.NewWriter(io.Discard, catalog, rows), columns: cbson.NewWriter(io.Discard, catalog, columns)}
 }
 

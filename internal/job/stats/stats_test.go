@@ -34,7 +34,8 @@ func gather(t *testing.T, data []byte, o Options) *Report {
 func TestFileSizesAreThoseOfRealFiles(t *testing.T) {
 	catalog := &convert.Catalog{Collections: []*convert.Collection{{DB: "d", Name: "a"}, {DB: "d", Name: "b"}, {DB: "d", Name: "empty"}}}
 	var archive bytes.Buffer
-	w := mongodump.NewArchiveWriter(&archive, catalog, false, 1)
+	w, err := mongodump.NewArchiveWriter(&archive, catalog, mongodump.WriterOptions{})
+	testkit.Check(t, err)
 	for i := range 5 {
 		testkit.Check(t, w.Write(catalog.Collections[i%2], append(testkit.Orders(uint64(i), 1500), testkit.Odd()...), i >= 3))
 	}

@@ -1,5 +1,9 @@
 // Package atomicfile makes an output appear under its name whole or not at all.
-// It is written under a hidden name beside its place, synced, and renamed.
+//
+//	create .NAME.XXXXXXXX.tmp ─ write ─ sync ─ rename to NAME ─ sync the folder
+//
+// An output that replaces another takes its mode and owner. A symbolic link is
+// followed, and stays. Devices, pipes and open descriptors are written as they are.
 package atomicfile
 
 import (
@@ -9,10 +13,25 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strconv"
 	"sync"
-
-	"github.com/cbson/cbson/internal/stream"
+	"syscall"
 )
+
+// NameError says that an output cannot have the name that it was given.
+type NameError struct {
+	Path string
+	// Reason completes a sentence about the path.
+	Reason string
+	// Taken is set if replacing what has the name would help.
+	Taken bool
+}
+
+func (e *NameError) Error() string { return e.Path + " " + e.Reason }
+
+func errTaken(path string) error {
+	return &NameError{Path: path, Reason: "already exists", Taken: true}
+}
 
 // unfinished holds the temporary names, for Abandon. Its lock is held while one is renamed.
 var unfinished = struct {
@@ -26,36 +45,103 @@ func Abandon() {
 	unfinished.Lock() // never unlocked
 	for name := range unfinished.names {
 		// A writer may still be adding files to a folder, until that is gone.
-		for try := 0; try < 20 && os.RemoveAll(name) != nil; {
-			try++
+		for range 20 {
+			if os.RemoveAll(name) == nil {
+				break
+			}
 		}
 	}
 }
 
+// place is where a name leads.
+type place struct {
+	path string
+	// linked is set if the name is a symbolic link.
+	linked bool
+	// descriptor is the number of the open file that the name stands for, as /dev/stdout does, or -1.
+	descriptor int
+}
+
+// resolve follows symbolic links, also to what does not exist yet.
+func resolve(name string) (place, error) {
+	const maxLinks = 40
+	p := place{path: name, descriptor: -1}
+	for range maxLinks {
+		dir, base := filepath.Split(trimSeparators(p.path))
+		if resolved, err := filepath.EvalSymlinks(dir + "."); err == nil {
+			dir = resolved
+		}
+		p.path = filepath.Join(dir, base)
+		if number, err := strconv.Atoi(base); err == nil && holdsOwnDescriptors(dir) {
+			p.descriptor = number
+			return p, nil
+		}
+		target, err := os.Readlink(p.path)
+		if err != nil {
+			return p, nil //nolint:nilerr // it is no link, so this is the place
+		}
+		if !filepath.IsAbs(target) {
+			target = dir + string(filepath.Separator) + target
+		}
+		p.path = target
+		p.linked = true
+	}
+	return p, &fs.PathError{Op: "open", Path: name, Err: syscall.ELOOP}
+}
+
+func trimSeparators(path string) string {
+	for len(path) > 1 && os.IsPathSeparator(path[len(path)-1]) {
+		path = path[:len(path)-1]
+	}
+	return path
+}
+
+func holdsOwnDescriptors(dir string) bool {
+	return dir == "/dev/fd" || dir == fmt.Sprintf("/proc/%d/fd", os.Getpid())
+}
+
 // pending is an output under its temporary name.
 type pending struct {
+	fs          FS
 	temp, final string
 	replace     bool
 }
 
-// begin makes the temporary file or folder for path.
-func begin(path string, replace bool, create func(temp string) error) (*pending, error) {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	path = filepath.Clean(path)
+// begin makes the temporary file or folder for a path. old is what is there now, or nil.
+func begin(disk FS, path string, replace bool, old fs.FileInfo, create func(temp string) error) (*pending, error) {
 	base := filepath.Base(path)
 	if base == "." || base == ".." {
-		return nil, stream.Usagef("the output %s has to be named by its own name, as it is made beside its place", path)
+		return nil, &NameError{Path: path, Reason: "has to be named by its own name, as the output is made beside its place"}
 	}
-	p := &pending{final: path, replace: replace, temp: filepath.Join(filepath.Dir(path), fmt.Sprintf(".%.40s.%.8s.tmp", base, rand.Text()))}
+	temp := filepath.Join(filepath.Dir(path), fmt.Sprintf(".%.40s.%.8s.tmp", base, rand.Text()))
+	p := &pending{fs: disk, temp: temp, final: path, replace: replace}
+
 	unfinished.Lock()
 	defer unfinished.Unlock()
-	if err := create(p.temp); err != nil {
+	if err := create(temp); err != nil {
 		return nil, p.named(err)
 	}
-	unfinished.names[p.temp] = true
+	unfinished.names[temp] = true
+	if old != nil {
+		keepOwner(temp, old)
+	}
 	return p, nil
+}
+
+// keepMode gives the output the mode of what it replaces.
+func (p *pending) keepMode(old fs.FileInfo) error {
+	if old == nil {
+		return nil
+	}
+	mode := old.Mode().Perm()
+	if old.IsDir() {
+		mode |= old.Mode() & (fs.ModeSetgid | fs.ModeSticky)
+	}
+	err := p.fs.Chmod(p.temp, mode)
+	if isUnsupported(err) {
+		return nil
+	}
+	return p.named(err)
 }
 
 // named puts the output's own name in an error.
@@ -72,8 +158,7 @@ func (p *pending) commit(rename func() error) error {
 	if err := rename(); err != nil {
 		return err
 	}
-	syncFolder(filepath.Dir(p.final))
-	return nil
+	return p.syncFolder(filepath.Dir(p.final))
 }
 
 // discard removes what is under the temporary name.
@@ -84,142 +169,24 @@ func (p *pending) discard() {
 	delete(unfinished.names, p.temp)
 }
 
-// syncFolder makes new names last. Not every system can, and the data is safe without.
-func syncFolder(path string) {
-	if f, err := os.Open(path); err == nil {
-		_, _ = f.Sync(), f.Close()
-	}
-}
-
-func errExists(path string) error {
-	return stream.Usagef("%s already exists: --force replaces it", path)
-}
-
-// File is an output file.
-type File struct {
-	*os.File
-	*pending // nil for a device or a pipe, which is written as it is
-}
-
-// Create starts a file. An existing one is an error unless replace is set.
-func Create(path string, replace bool) (*File, error) {
-	info, err := os.Stat(path)
-	switch {
-	case err != nil:
-	case info.IsDir():
-		return nil, stream.Usagef("%s is a folder: -o needs the name of a file", path)
-	case !info.Mode().IsRegular():
-		f, err := os.OpenFile(path, os.O_WRONLY, 0)
-		return &File{File: f}, err
-	case !replace:
-		return nil, errExists(path)
-	}
-	f := &File{}
-	f.pending, err = begin(path, replace, func(temp string) (err error) {
-		f.File, err = os.OpenFile(temp, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
-		if err == nil && info != nil {
-			_ = f.Chmod(info.Mode().Perm()) // not every file system has modes
-		}
-		return err
-	})
-	return f, err
-}
-
-// Regular reports whether the output is a file, which can be read back.
-func (f *File) Regular() bool { return f.pending != nil }
-
-func (f *File) Write(b []byte) (int, error) {
-	n, err := f.File.Write(b)
-	if err != nil && f.Regular() {
-		err = f.named(err)
-	}
-	return n, err
-}
-
-// Commit syncs the file and gives it its name.
-func (f *File) Commit() error {
-	if !f.Regular() {
-		return f.Close()
-	}
-	if err := errors.Join(f.Sync(), f.Close()); err != nil {
-		return f.named(err)
-	}
-	return f.commit(func() error {
-		if !f.replace {
-			// A link fails if the name has been taken meanwhile. Not every file system has links.
-			if err := os.Link(f.temp, f.final); err == nil {
-				return os.Remove(f.temp)
-			} else if _, err := os.Stat(f.final); err == nil {
-				return errExists(f.final)
-			}
-		}
-		return os.Rename(f.temp, f.final)
-	})
-}
-
-// Discard removes the file unless it has been committed.
-func (f *File) Discard() {
-	_ = f.Close() // it is closed already, or not wanted
-	if f.Regular() {
-		f.discard()
-	}
-}
-
-// Folder is an output folder.
-type Folder struct{ *pending }
-
-// CreateFolder starts a folder. An existing one that is not empty is an error unless replace is set.
-func CreateFolder(path string, replace bool) (*Folder, error) {
-	if info, err := os.Stat(path); err == nil && !info.IsDir() {
-		return nil, stream.Usagef("%s is a file: -o needs the name of a folder", path)
-	}
-	if entries, _ := os.ReadDir(path); len(entries) > 0 && !replace {
-		return nil, errExists(path)
-	}
-	p, err := begin(path, replace, func(temp string) error { return os.Mkdir(temp, 0o777) })
-	return &Folder{p}, err
-}
-
-// Path returns where to write the folder's content.
-func (f *Folder) Path() string { return f.temp }
-
-// Commit syncs all in the folder and gives it its name.
-func (f *Folder) Commit() error {
-	err := filepath.WalkDir(f.temp, func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			syncFolder(path)
-			return err
-		}
-		file, err := os.OpenFile(path, os.O_WRONLY, 0)
-		if err != nil {
-			return err
-		}
-		return errors.Join(file.Sync(), file.Close())
-	})
+func (p *pending) sync(path string, flag int) error {
+	f, err := p.fs.OpenFile(path, flag, 0)
 	if err != nil {
 		return err
 	}
-	return f.commit(func() error {
-		if err := os.Remove(f.final); err == nil || errors.Is(err, fs.ErrNotExist) {
-			return os.Rename(f.temp, f.final)
-		} else if !f.replace {
-			return errExists(f.final)
-		}
-		return swap(f.temp, f.final) // Discard removes the old one
-	})
+	return errors.Join(f.Sync(), f.Close())
 }
 
-// Discard removes the folder unless it has been committed, and then what it replaced.
-func (f *Folder) Discard() { f.discard() }
-
-// swapInSteps exchanges two folders. In between, the old one is whole under a third name.
-func swapInSteps(temp, final string) error {
-	aside := temp + ".old"
-	if err := os.Rename(final, aside); err != nil {
+// syncFolder makes new names last, where the system can.
+func (p *pending) syncFolder(path string) error {
+	if err := p.sync(path, os.O_RDONLY); !isUnsupported(err) {
 		return err
 	}
-	if err := os.Rename(temp, final); err != nil {
-		return errors.Join(err, os.Rename(aside, final))
-	}
-	return os.Rename(aside, temp)
+	return nil
+}
+
+// isUnsupported reports whether an error is how some file system says that it
+// lacks modes, links or the syncing of folders.
+func isUnsupported(err error) bool {
+	return errors.Is(err, errors.ErrUnsupported) || errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EINVAL) || errors.Is(err, syscall.EBADF)
 }

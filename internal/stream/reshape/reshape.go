@@ -63,36 +63,6 @@ func (s Selection) append(dst, doc []byte, array bool) []byte {
 	return codec.EndDocument(dst, start)
 }
 
-// Rename appends doc with each field name, at any depth, replaced by what rename
-// returns for it. A field is dropped if keep is false. Array keys are no names.
-func Rename(dst, doc []byte, rename func(name []byte) (to []byte, keep bool)) []byte {
-	return renameIn(dst, doc, false, rename)
-}
-
-func renameIn(dst, doc []byte, array bool, rename func([]byte) ([]byte, bool)) []byte {
-	dst, start := codec.BeginDocument(dst)
-	for it := codec.Elements(doc); it.Next(); {
-		name, keep := it.Name, true
-		if !array {
-			name, keep = rename(name)
-		}
-		if !keep {
-			continue
-		}
-		switch dst = codec.AppendKey(dst, it.Type, name); it.Type {
-		case codec.TypeDocument, codec.TypeArray:
-			dst = renameIn(dst, it.Value, it.Type == codec.TypeArray, rename)
-		case codec.TypeCodeWithScope:
-			var value int
-			dst, value = codec.BeginDocument(dst)
-			dst = codec.EndCodeWithScope(renameIn(codec.AppendString(dst, it.Text()), it.Document(), false, rename), value)
-		default:
-			dst = append(dst, it.Value...)
-		}
-	}
-	return codec.EndDocument(dst, start)
-}
-
 // Names shows visit each field name in order, at any depth. If visit returns
 // false, it stops and returns that field's path and offset.
 func Names(doc []byte, visit func(name []byte, t codec.Type) bool) (path string, offset int, stopped bool) {

@@ -52,6 +52,29 @@ func TestGeneratedDocuments(t *testing.T) {
 	})
 }
 
+func TestAdversarialDocumentsReachEveryEncoding(t *testing.T) {
+	var reached [ops]int
+	encoders := []*Encoder{NewEncoder(pack.Zstd, pack.Default), NewEncoder(pack.Zstd, pack.Best), NewEncoder(pack.S2, pack.Fast), NewEncoder(pack.None, pack.Default)}
+	for seed := range uint64(120) {
+		docs := testkit.Adversarial(seed, []int{1, 40, 700, 700, 3000}[seed%5])
+		data, b := encode(t, encoders[seed%4], docs)
+		var d Decoder
+		if back, err := d.Append(nil, data, b); err != nil || !bytes.Equal(back, docs) {
+			t.Fatalf("seed %d: %d bytes come back as %d: %v", seed, len(docs), len(back), err)
+		}
+		for _, c := range d.columns {
+			for _, o := range c.used {
+				reached[o]++
+			}
+		}
+	}
+	for o, count := range reached {
+		if count < 5 {
+			t.Errorf("%s was chosen %d times", opLabels[o], count)
+		}
+	}
+}
+
 func generate(count int, line func(i int, r *rand.Rand) string) []byte {
 	r := rand.New(rand.NewPCG(5, 6))
 	var text strings.Builder
