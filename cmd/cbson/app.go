@@ -202,7 +202,7 @@ func (a *app) describe(w io.Writer, p *convert.Problem) string {
 		text = place + ": " + text
 	}
 	text = a.paint(w, severity(p)+":", attribute) + " " + human.Clean(text) + "\n"
-	if p.Hint != "" && !(a.asBsondump && namesFlag(p.Hint)) {
+	if p.Hint != "" && (!a.asBsondump || !namesFlag(p.Hint)) {
 		text += "  " + a.paint(w, "hint:", color.FgCyan) + " " + human.Clean(p.Hint) + "\n"
 	}
 	return text

@@ -45,13 +45,13 @@ func (db *Database) noteKeyValues() error {
 var errKeyValues = fmt.Errorf("key-value store: %w", stream.ErrNotice)
 
 // liveValues returns the values of a key-value page's entries, but for the deleted ones.
-func (pg page) liveValues() (values []page) {
+func (p page) liveValues() (values []page) {
 	const slotSize = 10
-	for i := range min(pg.u16(atNameCount), (len(pg)-atNameOffsets)/slotSize) {
-		slot := pg[atNameOffsets+i*slotSize:]
-		start := min(slot.u16(0)+int(slot[2]), len(pg))
+	for i := range min(p.u16(atNameCount), (len(p)-atNameOffsets)/slotSize) {
+		slot := p[atNameOffsets+i*slotSize:]
+		start := min(slot.u16(0)+int(slot[2]), len(p))
 		if slot[3]&slotDeleted == 0 {
-			values = append(values, pg[start:][:min(int(slot.u32(4)), len(pg)-start)])
+			values = append(values, p[start:][:min(int(slot.u32(4)), len(p)-start)])
 		}
 	}
 	return values

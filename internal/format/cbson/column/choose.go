@@ -6,9 +6,9 @@ import (
 	"github.com/cbson/cbson/internal/kit/pack"
 )
 
-// Encodings are chosen by dry runs: an encoding's write function, run while
-// e.dry is set, adds up an estimate in e.cost instead of writing. Long vectors
-// are tried on a sample, but for the encodings whose gain lies in distant repeats.
+// An encoding is chosen by trying: its write function runs with an estimator as
+// its output (see output.go), and the cheapest wins. Long vectors are tried on a
+// sample, but for the encodings whose gain lies in distant repeats.
 
 // choice is an encoding and which of its two variants, if it has them.
 type choice struct {
@@ -37,40 +37,33 @@ const (
 	worthSearching = 96
 )
 
-// put writes a vector in the best encoding found.
+// put outputs a vector in the best encoding found.
 func (e *Encoder) put(v vector, allowed opSet) {
 	if len(v.values) == 0 {
 		return
 	}
 	best, cost := e.choose(&v, allowed)
-	if e.dry {
-		e.cost += cost
-		return
-	}
-	e.apply(best, &v, allowed)
+	e.out.chosen(best, cost, &v, allowed)
 }
 
+// apply outputs a vector in one encoding. The vectors that this makes on the way
+// come from the arenas, and are given back at its end.
 func (e *Encoder) apply(c choice, v *vector, allowed opSet) {
-	if e.dry {
-		e.cost += 8
-	} else {
-		if c.op == opText && hasNUL(v) { // the two cost about the same, so only text is tried
-			c.op = opSized
-		}
-		e.plan, e.work = append(e.plan, byte(c.op)), e.work+len(v.values)
-		e.used = append(e.used, c.op)
-	}
+	o := e.out.begin(c.op, v)
 	mark, idMark := e.arena.used, e.idArena.used
-	encodings[c.op].write(e, v, c.variant, allowed.without(c.op))
+	encodings[o].write(e, v, c.variant, allowed.without(o))
 	e.arena.used, e.idArena.used = mark, idMark
 }
 
-// try returns the cost of an encoding in bits.
+// try returns the cost of an encoding in bits. Tries nest, so it restores the output and the estimate around it.
 func (e *Encoder) try(c choice, v *vector, allowed opSet) int {
-	dry, cost := e.dry, e.cost
-	e.dry, e.cost = true, 0
+	outer, outerCost := e.out, e.estimator.cost
+	e.out = &e.estimator
+	e.estimator.cost = 0
 	e.apply(c, v, allowed)
-	e.dry, e.cost, cost = dry, cost, e.cost
+	cost := e.estimator.cost
+	e.out = outer
+	e.estimator.cost = outerCost
 	return cost
 }
 
@@ -165,16 +158,10 @@ func (e *Encoder) repeats(v *vector) bool {
 	return len(v.values)-min(v.distinct, len(v.values)) > len(v.values)/64 || v.distinct > len(v.values)
 }
 
-// ints writes the parameters of an encoding.
+// ints outputs the parameters of an encoding.
 func (e *Encoder) ints(values ...uint64) {
-	if !e.dry {
-		e.plan = pack.AppendInts(e.plan, values...)
-		return
-	}
 	for _, n := range values {
-		for e.cost += 8; n >= 0x80; n >>= 7 {
-			e.cost += 8
-		}
+		e.out.parameter(n)
 	}
 }
 

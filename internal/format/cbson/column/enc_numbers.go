@@ -3,7 +3,6 @@ package column
 import (
 	"encoding/binary"
 	"math/bits"
-	"slices"
 
 	"github.com/cbson/cbson/internal/kit/pack"
 	"github.com/cbson/cbson/internal/kit/swar"
@@ -76,30 +75,7 @@ func writeBins(e *Encoder, v *vector, _ bool, _ opSet) {
 	}
 	precision := binPrecision((uint64(most)-base)/step, len(values))
 	e.ints(zigzag(base), step, uint64(precision))
-	direct := uint64(2) << precision // values below it are their own symbols
-
-	if e.dry {
-		var counts [256]int
-		low := 0
-		for _, n := range values {
-			shift := bits.Len64((n-base)|(direct-1)) - precision - 1
-			counts[byte(shift<<(precision&7)+int((n-base)>>(shift&63)))]++
-			low += shift
-		}
-		e.cost += low + min(entropy(&counts, len(values)), 8*len(values)) + 48
-		return
-	}
-	symbols, low := slices.Grow(e.scratch[0][:0], len(values))[:len(values)], bitWriter{out: e.scratch[1][:0]}
-	for i, n := range values {
-		if symbols[i] = byte(n - base); n-base >= direct {
-			shift := bits.Len64(n-base) - precision - 1
-			symbols[i] = byte(shift<<(precision&7) + int((n-base)>>(shift&63)))
-			low.write(n-base, shift)
-		}
-	}
-	e.scratch = [2][]byte{symbols, low.finish()}
-	e.stream(symbols, symbolStream)
-	e.stream(e.scratch[1], noiseStream)
+	e.out.bins(values, base, precision)
 }
 
 func readBins(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {

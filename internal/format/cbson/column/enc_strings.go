@@ -6,7 +6,6 @@ import (
 	"math"
 
 	"github.com/cbson/cbson/internal/kit/pack"
-	"github.com/cbson/cbson/internal/kit/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -22,7 +21,7 @@ func hasNUL(v *vector) bool {
 	return false
 }
 
-func writeText(e *Encoder, v *vector, _ bool, _ opSet) { e.join(v, []byte{0}) }
+func writeText(e *Encoder, v *vector, _ bool, _ opSet) { e.out.text(v, []byte{0}) }
 
 func writeSized(e *Encoder, v *vector, _ bool, _ opSet) {
 	lengths := e.arena.take(len(v.values))
@@ -30,34 +29,7 @@ func writeSized(e *Encoder, v *vector, _ bool, _ opSet) {
 		lengths[i] = uint64(uint32(s))
 	}
 	e.put(numbers(lengths), 1<<opRuns)
-	e.join(v, nil)
-}
-
-func (e *Encoder) join(v *vector, separator []byte) {
-	// Text only has a close rival where it has digits. There a dry run compresses
-	// its start, and scales that up.
-	tried := 0
-	if e.current.digits && e.method != pack.None {
-		tried = 6 << 10
-	}
-	text, total := e.scratch[0][:0], 0
-	for i := range v.values {
-		s := v.at(i)
-		if total += len(s) + len(separator); !e.dry {
-			text = append(swar.Append(text, s), separator...)
-		} else if len(text) < tried {
-			text = append(append(text, s[:min(len(s), tried)]...), separator...)
-		}
-	}
-	switch e.scratch[0] = text; {
-	case !e.dry:
-		e.stream(text, textStream)
-	case len(text) < 256:
-		e.cost += 16 + 3*total
-	default:
-		e.scratch[1] = e.packer.Append(e.scratch[1][:0], text, pack.Zstd, pack.Fast)
-		e.cost += 7 * len(e.scratch[1]) * total / len(text)
-	}
+	e.out.text(v, nil)
 }
 
 func readText(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
@@ -101,7 +73,7 @@ func writeNames(e *Encoder, v *vector, _ bool, _ opSet) {
 	ids := e.arena.take(len(v.values))
 	for i := range ids {
 		ids[i] = uint64(e.id(v.at(i)))
-		e.countBytes(len(v.at(i)))
+		e.out.rebuilt(len(v.at(i)))
 	}
 	e.put(numbers(ids), 1<<opDelta)
 }
@@ -140,7 +112,7 @@ func writeDigits(e *Encoder, v *vector, _ bool, allowed opSet) {
 	for _, s := range v.values {
 		size += int(uint32(s))
 	}
-	e.countBytes(size)
+	e.out.rebuilt(size)
 	data := append(e.templates[:0], 0)[:0] // never nil, which would make them numbers
 	templates, values := e.arena.take(len(v.values)), e.arena.take(len(v.values))
 	for i := range v.values {
@@ -207,7 +179,7 @@ func splitOf(v *vector) *splitLayout {
 func writeSplit(e *Encoder, v *vector, _ bool, _ opSet) {
 	layout := splitOf(v)
 	e.ints(layout.id)
-	e.countBytes(layout.size * len(v.values))
+	e.out.rebuilt(layout.size * len(v.values))
 	part, at := e.arena.take(len(v.values)), 0
 	for _, width := range layout.widths {
 		for i := range part {

@@ -20,21 +20,26 @@ type Encoder struct {
 	id     func(name []byte) uint16
 	shredder
 
-	current         *column
-	dry             bool
-	cost            int
-	plan            []byte
-	used            []op
-	groups          []group
-	streams, joined []byte
-	work, bytes     int // what the decoder will count against its limits
+	current *column // being encoded or tried
+	// out is a writer, except during a try, when it is the estimator.
+	out       output
+	estimator estimator
 
+	// What has been written of the block.
+	plan        []byte // of the current column: its encodings and their parameters
+	used        []op   // by the current column
+	groups      []group
+	streams     []byte // of all groups, in the order written
+	work, bytes int    // what the decoder will count against its limits
+
+	// Memory that serves one block after another.
 	arena              arena[uint64]
 	idArena            arena[uint32]
 	columnIDs          arena[uint32]
 	numberer           numberer
-	templates          []byte
-	scratch            [2][]byte
+	joined             []byte    // a group's streams, until the next group's
+	templates          []byte    // of the digits encoding, which does not nest
+	scratch            [2][]byte // valid only within the call that fills it
 	sketch             []uint32
 	packer, textPacker pack.Packer
 	fse                fse.Scratch
@@ -43,10 +48,13 @@ type Encoder struct {
 
 // NewEncoder returns an encoder whose streams are compressed by a method.
 func NewEncoder(method pack.Method, level pack.Level) *Encoder {
-	return &Encoder{
+	e := &Encoder{
 		method: method, level: level,
 		numberer: numberer{seed: maphash.MakeSeed()}, textPacker: pack.Packer{Window: BlockSize(level)},
 	}
+	e.out = writer{e}
+	e.estimator.encoder = e
+	return e
 }
 
 func (e *Encoder) reset() {
@@ -54,12 +62,6 @@ func (e *Encoder) reset() {
 	e.groups = append(emptied(e.groups), group{kind: textStream}, group{kind: noiseStream})
 	clear(e.sketch)
 	e.columnIDs.reset()
-}
-
-func (e *Encoder) countBytes(n int) {
-	if !e.dry {
-		e.bytes += n
-	}
 }
 
 // Append appends the columns of docs, which are valid BSON back to back. id gives

@@ -49,7 +49,7 @@ func (e *Encoder) stream(data []byte, kind streamKind) {
 		e.plan = pack.AppendBytes(append(e.plan, 0), data)
 		return
 	}
-	e.countBytes(len(data))
+	e.bytes += len(data)
 	index := len(e.groups)
 	if kind == noiseStream {
 		index = 1

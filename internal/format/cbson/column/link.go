@@ -130,7 +130,7 @@ func sideBySide(c, source *column) link {
 	return link{to: source, from: c, op: opLike, gain: like * c.count / count}
 }
 
-// chooseLinks gives each column the first of its candidates that a dry run confirms.
+// chooseLinks gives each column the first of its candidates that a try confirms.
 func (e *Encoder) chooseLinks() {
 	tries := 2
 	if e.level == pack.Best {
