@@ -120,7 +120,8 @@ func TestValidCases(t *testing.T) {
 	if count != 728 {
 		t.Errorf("%d valid cases, want 728", count)
 	}
-	if all = bytes.Repeat(all, 3); !bytes.Equal(throughFile(t, all, "columns"), all) {
+	all = bytes.Repeat(all, 3)
+	if !bytes.Equal(throughFile(t, all, "columns"), all) {
 		t.Error("the cases do not come back from columns")
 	}
 }

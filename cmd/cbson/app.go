@@ -96,7 +96,9 @@ func (a *app) run(args []string) int {
 	} else {
 		root = a.rootCommand()
 	}
-	a.name, root.SilenceErrors, root.SilenceUsage = root.Name(), true, true
+	a.name = root.Name()
+	root.SilenceErrors = true
+	root.SilenceUsage = true
 	root.PersistentPreRun = func(*cobra.Command, []string) { a.started = true }
 	root.SetArgs(args[1:])
 	root.SetOut(a.stdout)
@@ -180,7 +182,8 @@ func (a *app) printf(format string, args ...any) {
 
 // notef is printf for a line that --quiet leaves out.
 func (a *app) notef(format string, args ...any) {
-	if a.stopProgress(); !a.quiet {
+	a.stopProgress()
+	if !a.quiet {
 		a.printf("%s\n", human.Clean(fmt.Sprintf(format, args...)))
 	}
 }

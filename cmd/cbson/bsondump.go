@@ -50,7 +50,8 @@ func bsondumpCommand(a *app) *cobra.Command {
 
 func (o *bsondumpOptions) run(a *app, args []string) error {
 	if o.file != "" {
-		if args = append(args, o.file); len(args) > 1 {
+		args = append(args, o.file)
+		if len(args) > 1 {
 			return stream.Usagef("give the file as an argument or with --bsonFile, not both")
 		}
 	}
@@ -66,7 +67,8 @@ func (o *bsondumpOptions) run(a *app, args []string) error {
 		o.input.MaxDepth = deepestNesting
 	}
 	o.input.Jobs = min(o.input.Jobs, mostJobs)
-	o.Debug, o.input.InvalidUTF8 = o.kind == "debug", convert.AllowInvalidUTF8
+	o.Debug = o.kind == "debug"
+	o.input.InvalidUTF8 = convert.AllowInvalidUTF8
 	in, err := o.input.open(a, args)
 	if err != nil {
 		return err

@@ -57,7 +57,8 @@ func (o *diffOptions) run(a *app, args []string) error {
 			err = o.open(a, args, again)
 			return o.inputs[0], o.inputs[1], err
 		}
-		if result, err = diff.Compare(open, reopens(args[0]) && reopens(args[1]), o.most, len(o.input.include)+len(o.input.exclude) == 0); err != nil {
+		result, err = diff.Compare(open, reopens(args[0]) && reopens(args[1]), o.most, len(o.input.include)+len(o.input.exclude) == 0)
+		if err != nil {
 			return err
 		}
 		a.stopProgress()
@@ -95,8 +96,10 @@ func (o *diffOptions) open(a *app, args []string, again bool) error {
 	var opened []*convert.Input
 	var unmatched []error
 	for i := 0; i < len(args) && err == nil; i++ {
-		if o.inputs[i], err = convert.Open(options, args[i]); err == nil {
-			opened, options.Progress = append(opened, o.inputs[i]), nil
+		o.inputs[i], err = convert.Open(options, args[i])
+		if err == nil {
+			opened = append(opened, o.inputs[i])
+			options.Progress = nil
 			if !o.inputs[i].Bare() {
 				unmatched = append(unmatched, o.inputs[i].Select(o.input.include, o.input.exclude))
 			}
@@ -131,7 +134,8 @@ func describeDifference(a *app, out *output, before []diff.Difference, d diff.Di
 		}
 		lines.WriteString(a.paint(out.w, human.Clean(heading), color.Reset) + "\n")
 	}
-	if lines.WriteString("  "); d.Path != "" {
+	lines.WriteString("  ")
+	if d.Path != "" {
 		lines.WriteString("field " + human.Clean(d.Path) + ": ")
 	}
 	lines.WriteString(human.Clean(d.Message) + "\n")

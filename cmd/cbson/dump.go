@@ -50,10 +50,12 @@ one to use if the text is to become BSON again.`,
 }
 
 func (o *dumpOptions) run(a *app, args []string) error {
-	if o.Canonical = o.mode == "canonical"; o.pretty {
+	o.Canonical = o.mode == "canonical"
+	if o.pretty {
 		o.Indent = "\t"
 	}
-	if o.input.InvalidUTF8 = convert.RejectInvalidUTF8; o.invalidUTF8 == "replace" {
+	o.input.InvalidUTF8 = convert.RejectInvalidUTF8
+	if o.invalidUTF8 == "replace" {
 		o.input.InvalidUTF8 = convert.AllowInvalidUTF8
 	}
 	if o.fields != nil && len(o.fields) == 0 || slices.Contains(o.fields, "") {

@@ -95,7 +95,8 @@ func (o *exportOptions) writeFolder(a *app, in *convert.Input, args []string) er
 	}
 	a.startProgress(in, &o.input.bytesRead, nil)
 	err = in.Run(convert.Job{Sink: w.Write})
-	if err = cmp.Or(err, w.Close(err == nil)); err == nil {
+	err = cmp.Or(err, w.Close(err == nil))
+	if err == nil {
 		err = folder.Commit()
 	}
 	if err == nil {

@@ -37,10 +37,12 @@ func complete(cmd *cobra.Command, name string, f cobra.CompletionFunc) {
 func choiceFlag(cmd *cobra.Command, flags *pflag.FlagSet, target *string, name, usage string, choices ...string) {
 	kind := strings.Join(choices, "|")
 	if len(kind) > 20 {
-		kind, usage = "NAME", usage+": "+strings.Join(choices, ", ")
+		kind = "NAME"
+		usage = usage + ": " + strings.Join(choices, ", ")
 	}
 	flags.Var(&flagValue{kind: kind, text: *target, set: func(s string) error {
-		if *target = s; !slices.Contains(choices, s) {
+		*target = s
+		if !slices.Contains(choices, s) {
 			return fmt.Errorf("it is one of %s", strings.Join(choices, ", "))
 		}
 		return nil
@@ -56,7 +58,8 @@ func numberFlag[T int | int64](cmd *cobra.Command, target *T, name, usage string
 			s, base = s[2:], 16
 		}
 		n, err := strconv.ParseInt(s, base, 64)
-		if *target = T(n); err != nil || n < int64(least) {
+		*target = T(n)
+		if err != nil || n < int64(least) {
 			return fmt.Errorf("it is a whole number, at least %d", least)
 		} else if n > int64(most) {
 			return fmt.Errorf("it is at most %d", most)
@@ -74,7 +77,8 @@ func numberFlag[T int | int64](cmd *cobra.Command, target *T, name, usage string
 func sizeFlag(cmd *cobra.Command, target *int, name, usage string, check func(int64) error, suggestions ...string) {
 	cmd.Flags().Var(&flagValue{kind: "SIZE", text: strings.Replace(human.Size(int64(*target)), ".0 ", "", 1), set: func(s string) error {
 		n, ok := human.ParseSize(s)
-		if *target = int(n); !ok {
+		*target = int(n)
+		if !ok {
 			return errors.New("it is a size such as 16KiB or 64MiB")
 		}
 		return check(n)
@@ -87,7 +91,8 @@ type nameFlag struct{ db, collection string }
 
 func (n *nameFlag) add(cmd *cobra.Command) {
 	cmd.Flags().Var(&flagValue{kind: "DB.COLL", set: func(s string) error {
-		if n.db, n.collection, _ = strings.Cut(s, "."); n.db == "" || n.collection == "" {
+		n.db, n.collection, _ = strings.Cut(s, ".")
+		if n.db == "" || n.collection == "" {
 			return errors.New("it is a database and a collection, such as shop.orders")
 		}
 		return nil

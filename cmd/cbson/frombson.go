@@ -132,7 +132,8 @@ func (o *writeOptions) writeRaw(a *app, options convert.Options, args []string) 
 	info := statOf(nil, schemaFile.path)
 	isNew := (errors.Is(err, fs.ErrNotExist) || info != nil && info.Size() == 0) && !o.Frozen
 	if isNew {
-		if s = (&schema.Schema{Dictionary: &codec.Dictionary{}}); filepath.Ext(schemaFile.path) == ".json" {
+		s = (&schema.Schema{Dictionary: &codec.Dictionary{}})
+		if filepath.Ext(schemaFile.path) == ".json" {
 			s.Form = schema.JSON
 		}
 	} else if err != nil {

@@ -56,7 +56,8 @@ func (o *hexdumpOptions) run(a *app, args []string) error {
 		if o.container || o.input.Skip > 0 || o.input.limit >= 0 {
 			return stream.Usagef("--doc does not go with --container, --skip or --limit")
 		}
-		o.input.Skip, o.input.limit = o.document-1, 1
+		o.input.Skip = o.document - 1
+		o.input.limit = 1
 	}
 	if o.container {
 		return o.showContainer(a, args)

@@ -34,7 +34,9 @@ type inputFlags struct {
 }
 
 func (f *inputFlags) add(cmd *cobra.Command) {
-	f.limit, f.MaxDepth, f.MaxSize = -1, codec.DefaultMaxDepth, codec.DefaultMaxSize
+	f.limit = -1
+	f.MaxDepth = codec.DefaultMaxDepth
+	f.MaxSize = codec.DefaultMaxSize
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringArrayVar(&f.include, "ns", nil, "read only the collections whose db.collection matches this `GLOB` (repeatable)")
@@ -66,7 +68,8 @@ func (f *inputFlags) add(cmd *cobra.Command) {
 func (f *inputFlags) setShard(s string) (err error) {
 	k, n, _ := strings.Cut(s, "/")
 	f.Shard, _ = strconv.Atoi(k) // 0 is refused too
-	if f.Shards, err = strconv.Atoi(n); err != nil || f.Shard < 1 || f.Shard > f.Shards {
+	f.Shards, err = strconv.Atoi(n)
+	if err != nil || f.Shard < 1 || f.Shard > f.Shards {
 		return errors.New("it is K/N with K from 1 to N, such as 2/8")
 	}
 	return nil
@@ -126,7 +129,9 @@ func (f *inputFlags) loadSchema() (err error) {
 // output's, and the input's only if that is said to be bare C-BSON.
 func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
 	o := f.Options
-	o.Stdin, o.Progress, o.Limit = a.stdin, &f.bytesRead, max(f.limit, 0)
+	o.Stdin = a.stdin
+	o.Progress = &f.bytesRead
+	o.Limit = max(f.limit, 0)
 	if f.limit == 0 {
 		o.Limit = -1
 	}
@@ -146,7 +151,8 @@ func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
 	}
 	err := f.loadSchema()
 	if err == nil && f.schema != nil {
-		o.Names, o.Deprecated = f.schema.Names(), f.schema.Deprecated
+		o.Names = f.schema.Names()
+		o.Deprecated = f.schema.Deprecated
 	}
 	return o, err
 }
@@ -169,7 +175,8 @@ func (f *inputFlags) openWith(a *app, o convert.Options, args []string) (*conver
 	if err != nil {
 		return nil, err
 	}
-	if err = in.Select(f.include, f.exclude); err == nil && f.name.db != "" {
+	err = in.Select(f.include, f.exclude)
+	if err == nil && f.name.db != "" {
 		err = in.Rename(f.name.db, f.name.collection)
 	}
 	if err != nil {

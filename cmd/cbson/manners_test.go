@@ -23,7 +23,8 @@ import (
 func shell(t *testing.T, line string) *exec.Cmd {
 	t.Helper()
 	cmd := exec.Command("bash", "-c", line)
-	cmd.Dir, cmd.Env = t.TempDir(), append(os.Environ(), "TERM=xterm", "NO_COLOR=")
+	cmd.Dir = t.TempDir()
+	cmd.Env = append(os.Environ(), "TERM=xterm", "NO_COLOR=")
 	testkit.Check(t, os.CopyFS(filepath.Join(cmd.Dir, "corpus", "dump"), os.DirFS(filepath.Join(testkit.Root(), "corpus", "dump"))))
 	return cmd
 }
@@ -41,7 +42,8 @@ func TestOnATerminal(t *testing.T) {
 		terminal, err := pty.Start(shell(t, line))
 		testkit.Check(t, err)
 		got, _ := io.ReadAll(terminal) // it ends in an error when the command has exited
-		if testkit.Check(t, terminal.Close()); !regexp.MustCompile(want).Match(got) {
+		testkit.Check(t, terminal.Close())
+		if !regexp.MustCompile(want).Match(got) {
 			t.Errorf("%s:\n got %q\nwant %s", line, got, want)
 		}
 	}
@@ -101,7 +103,8 @@ func TestManual(t *testing.T) {
 		dir := shell(t, "").Dir
 		run := func(line string) (string, error) {
 			cmd := exec.Command("bash", "-c", line)
-			cmd.Dir, ran = dir, ran+1
+			cmd.Dir = dir
+			ran++
 			out, err := cmd.CombinedOutput()
 			return string(out), err
 		}
@@ -111,7 +114,8 @@ func TestManual(t *testing.T) {
 				for _, step := range strings.Split("\n"+block[2], "\n$ ")[1:] {
 					line, want, _ := strings.Cut(step, "\n")
 					got, _ := run(line)
-					got, want = strings.TrimRight(line+"\n"+got, "\n"), strings.TrimRight(line+"\n"+want, "\n")
+					got = strings.TrimRight(line+"\n"+got, "\n")
+					want = strings.TrimRight(line+"\n"+want, "\n")
 					if got != want && *update {
 						text = strings.Replace(text, want+"\n", got+"\n", 1)
 						testkit.Write(t, page, []byte(text))

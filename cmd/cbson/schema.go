@@ -84,7 +84,8 @@ func (o *schemaOptions) run(a *app, args []string) (err error) {
 }
 
 func (o *schemaOptions) show(a *app, out *output, s *schema.Schema) (err error) {
-	switch a.stopProgress(); {
+	a.stopProgress()
+	switch {
 	case o.binary:
 		_, err = out.Write(s.Encode(schema.Record))
 	case o.json:
@@ -134,7 +135,8 @@ func (o *changeOptions) run(a *app, change schema.Change, args []string) error {
 	if !reopens(paths[0]) {
 		piped := unwrap.New("", a.stdin, nil)
 		if paths[0] != "-" {
-			if piped, err = unwrap.Open(paths[0], nil); err != nil {
+			piped, err = unwrap.Open(paths[0], nil)
+			if err != nil {
 				return err
 			}
 		}
@@ -165,7 +167,9 @@ func (o *changeOptions) run(a *app, change schema.Change, args []string) error {
 		}
 		a.warnOfLeftOut(in)
 		o.Report = a.report
-		o.MaxDepth, o.MaxSize, o.Jobs = options.MaxDepth, options.MaxSize, options.Jobs
+		o.MaxDepth = options.MaxDepth
+		o.MaxSize = options.MaxSize
+		o.Jobs = options.Jobs
 		return plan.Apply(out, in, o.WriterOptions)
 	})
 }

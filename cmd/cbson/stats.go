@@ -56,7 +56,8 @@ func (o *statsOptions) run(a *app, args []string) error {
 	return a.convert(in, &o.input, &o.output, text, args, false, func(out *output) error {
 		page := &output{w: io.Discard}
 		if o.html != "" {
-			if page, err = (&outputFlags{path: o.html, force: o.output.force}).create(a, text, args); err != nil {
+			page, err = (&outputFlags{path: o.html, force: o.output.force}).create(a, text, args)
+			if err != nil {
 				return err
 			}
 			defer page.discard()
@@ -76,7 +77,8 @@ func (o *statsOptions) run(a *app, args []string) error {
 		if err == nil && o.html != "" {
 			err = report.HTML(page, cmp.Or(o.top, 25))
 		}
-		if a.stopProgress(); err == nil {
+		a.stopProgress()
+		if err == nil {
 			err = page.commit()
 		}
 		switch {

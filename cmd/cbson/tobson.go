@@ -37,7 +37,9 @@ as SingleStore's UNHEX() takes it. To read such lines, use --format singlestore.
 func (o *toBSONOptions) run(a *app, args []string) error {
 	kind := binary
 	if o.input.dialect == format.SingleStore {
-		kind, o.input.dialect, o.input.JSON.Values = text, "", true
+		kind = text
+		o.input.dialect = ""
+		o.input.JSON.Values = true
 	}
 	in, err := o.input.open(a, args)
 	if err != nil {

@@ -51,7 +51,8 @@ func (o *validateOptions) run(a *app, args []string) error {
 	err = o.output.write(a, text, args, func(out *output) error {
 		w := bufio.NewWriter(out) // it keeps an error for Flush
 		o.input.Report = func(p *convert.Problem) {
-			if _, _ = w.Write(o.format(a, out, p)); isTerminal(out.w) {
+			_, _ = w.Write(o.format(a, out, p))
+			if isTerminal(out.w) {
 				a.printf("")
 				_ = w.Flush()
 			}
@@ -68,7 +69,8 @@ func (o *validateOptions) run(a *app, args []string) error {
 			}
 		}
 		count := fmt.Sprintf("%s: %s, %s", human.Plural(o.documents, "document"), human.Plural(o.errors, "error"), human.Plural(o.warnings, "warning"))
-		if a.stopProgress(); !o.json && !a.quiet {
+		a.stopProgress()
+		if !o.json && !a.quiet {
 			_, _ = w.WriteString(count + "\n")
 		} else {
 			defer a.notef("%s", count)
@@ -96,7 +98,8 @@ func (o *validateOptions) validate(a *app, path string) error {
 
 // format counts a problem, and returns its lines.
 func (o *validateOptions) format(a *app, out *output, p *convert.Problem) []byte {
-	if p.Warning = p.Warning && (!o.input.JSON.Strict || errors.Is(p, stream.ErrNotice)); p.Warning {
+	p.Warning = p.Warning && (!o.input.JSON.Strict || errors.Is(p, stream.ErrNotice))
+	if p.Warning {
 		o.warnings++
 	} else {
 		o.errors++

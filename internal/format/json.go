@@ -23,7 +23,9 @@ type jsonSource struct {
 func (s *jsonSource) Catalog() *stream.Catalog { return &s.catalog }
 
 func (s *jsonSource) Read(sink stream.Sink, o *stream.Options) error {
-	s.base, s.salvage, s.format = s.in.Offset(), o.Salvage, codec.Format{MaxDepth: s.options.MaxDepth, MaxSize: s.options.MaxSize}
+	s.base = s.in.Offset()
+	s.salvage = o.Salvage
+	s.format = codec.Format{MaxDepth: s.options.MaxDepth, MaxSize: s.options.MaxSize}
 	c, splitter := s.catalog.Collections[0], extjson.NewSplitter(s.in, s.options)
 	for {
 		chunk, err := sink.Chunk()
@@ -35,15 +37,21 @@ func (s *jsonSource) Read(sink stream.Sink, o *stream.Options) error {
 		if err == io.EOF {
 			return stream.SendLast(sink, c)
 		}
-		chunk.Collection, chunk.Origin, chunk.Count, chunk.Unpack = c, s.in.Origin(), batch.Len(), s.parse
+		chunk.Collection = c
+		chunk.Origin = s.in.Origin()
+		chunk.Count = batch.Len()
+		chunk.Unpack = s.parse
 		if _, broken := errors.AsType[*extjson.SyntaxError](err); broken {
 			var start, end int64
 			cause := err
-			if err = stream.ErrEnded; o.Salvage || o.Check {
+			err = stream.ErrEnded
+			if o.Salvage || o.Check {
 				start, end, err = splitter.Resync()
 			}
 			stored := stream.Stored{Offset: s.base + start, Text: int(end - start), Err: s.problem(cause, start, end)}
-			chunk.Count, chunk.Broken, chunk.Unpack = 1, true, stream.Single(stored)
+			chunk.Count = 1
+			chunk.Broken = true
+			chunk.Unpack = stream.Single(stored)
 		} else if err != nil {
 			return err
 		}
@@ -57,8 +65,10 @@ func (s *jsonSource) Read(sink stream.Sink, o *stream.Options) error {
 
 func (s *jsonSource) problem(err error, start, end int64) *stream.Problem {
 	p := stream.AsProblem(err, 0)
-	if p.Offset += s.base; s.salvage {
-		p.Message, p.Hint = stream.Skipped(s.base+start, s.base+end, p.Message), ""
+	p.Offset += s.base
+	if s.salvage {
+		p.Message = stream.Skipped(s.base+start, s.base+end, p.Message)
+		p.Hint = ""
 	}
 	return p
 }

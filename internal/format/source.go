@@ -109,7 +109,8 @@ func Container(r Request, emit func(hexdump.Span) error) error {
 		err = mongodump.Container(o.in, &o.Options, emit)
 	case o.Format == BLite:
 		var db *blite.Database
-		if db, err = o.openBLite(); err == nil {
+		db, err = o.openBLite()
+		if err == nil {
 			err = db.Container(emit)
 		}
 	default:
@@ -132,7 +133,8 @@ func identify(r *Request) (o *Opened, err error) {
 	} else if o.in, err = unwrap.Open(r.Path, r.Progress); err != nil {
 		return o, err
 	}
-	o.Size, o.Reopens = o.in.Size, r.Path != "" && o.in.At != nil
+	o.Size = o.in.Size
+	o.Reopens = r.Path != "" && o.in.At != nil
 	o.Format, err = detect(o.in, r)
 	return o, cmp.Or(err, o.ioError())
 }
@@ -163,12 +165,14 @@ func (o *Opened) open() (err error) {
 func (o *Opened) openBare() (err error) {
 	c := &stream.Collection{DB: mongodump.DefaultDB, Name: Stdin}
 	if o.Reopens {
-		if c, err = mongodump.Describe(o.request.Path); err != nil {
+		c, err = mongodump.Describe(o.request.Path)
+		if err != nil {
 			return err
 		}
 	}
 	catalog, format := stream.Catalog{Collections: []*stream.Collection{c}}, &o.Options.Format
-	if o.Bare = true; o.Format == BSON && (format.Names != nil || format.Dialect == codec.BLite) {
+	o.Bare = true
+	if o.Format == BSON && (format.Names != nil || format.Dialect == codec.BLite) {
 		o.Format = Raw
 	}
 	switch o.Format {
@@ -246,7 +250,10 @@ func (o *Opened) openBundle() (err error) {
 func (o *Opened) openFiles(rootName string, files []unwrap.File) (*mongodump.Folder, error) {
 	folder, err := mongodump.OpenFolder(o.Name, rootName, files)
 	if err == nil {
-		o.Format, o.Source, o.Options.Format.Names, o.Options.Format.Dialect = Folder, folder, nil, codec.Standard
+		o.Format = Folder
+		o.Source = folder
+		o.Options.Format.Names = nil
+		o.Options.Format.Dialect = codec.Standard
 	}
 	return folder, err
 }

@@ -59,7 +59,8 @@ func Samples(t testing.TB) (docs [][]byte, size int64) {
 	t.Helper()
 	for _, file := range Glob(t, "dumps/samples/*/*.bson") {
 		data := Read(t, file)
-		docs, size = slices.AppendSeq(docs, stream.Split(data)), size+int64(len(data))
+		docs = slices.AppendSeq(docs, stream.Split(data))
+		size += int64(len(data))
 	}
 	return docs, size
 }

@@ -137,7 +137,8 @@ func Orders(seed uint64, count int) []byte {
 			sku := r.IntN(120)
 			fmt.Fprintf(&text, `{sku: "P%d", quantity: %d, price: Decimal128("%d.%02d")},`, sku, 1+r.IntN(5), sku*37%90+1, sku*13%100)
 		}
-		if text.WriteString("]"); r.IntN(3) == 0 {
+		text.WriteString("]")
+		if r.IntN(3) == 0 {
 			text.WriteString(`, note: "`)
 			for range 3 + r.IntN(9) {
 				text.WriteString(words[r.IntN(len(words))] + " ")

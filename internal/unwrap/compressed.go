@@ -137,7 +137,8 @@ func (a *ahead) Read(p []byte) (int, error) {
 			a.empty <- a.buffer
 		}
 		var ok bool
-		if a.buffer, ok = <-a.full; !ok {
+		a.buffer, ok = <-a.full
+		if !ok {
 			return 0, a.err
 		}
 		a.rest = a.buffer

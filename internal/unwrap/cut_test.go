@@ -65,7 +65,9 @@ func TestEveryCutOfACompressedStream(t *testing.T) {
 	for name, start := range map[string]func(io.Writer) (io.WriteCloser, error){
 		"gzip": func(w io.Writer) (io.WriteCloser, error) {
 			z := gzip.NewWriter(w)
-			z.Name, z.Comment, z.Extra = "name", "comment", []byte("extra")
+			z.Name = "name"
+			z.Comment = "comment"
+			z.Extra = []byte("extra")
 			return z, nil
 		},
 		"zstd":            func(w io.Writer) (io.WriteCloser, error) { return zstd.NewWriter(w, zstd.WithWindowSize(1<<10)) },

@@ -58,23 +58,31 @@ func (t *fromHex) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err er
 		prefix := (c == '0' || c == '\\') && lower(next) == 'x'
 		switch high, low := hexDigit(c), hexDigit(next); {
 		case c == '\n':
-			t.line, t.column = t.line+1, -1
+			t.line++
+			t.column = -1
 		case isSeparator(c):
 		case prefix:
 			used = 2
 		case nDst == len(dst):
 			return nDst, nSrc, transform.ErrShortDst
 		case high >= 0 && low >= 0:
-			dst[nDst], nDst, used = byte(high<<4|low), nDst+1, 2
+			dst[nDst] = byte(high<<4 | low)
+			nDst++
+			used = 2
 		case high >= 0 && t.prefixed && isSeparator(next):
-			dst[nDst], nDst = byte(high), nDst+1
+			dst[nDst] = byte(high)
+			nDst++
 		default:
 			found, _, _ := bytes.Cut(src[nSrc:min(len(src), nSrc+16)], []byte("\n"))
 			p := stream.Problemf(t.offset, "expected a pair of hex digits, found %q", found)
-			p.Line, p.Column = t.line+1, t.column+1
+			p.Line = t.line + 1
+			p.Column = t.column + 1
 			return nDst, nSrc, p
 		}
-		nSrc, t.offset, t.column, t.prefixed = nSrc+used, t.offset+int64(used), t.column+used, prefix
+		nSrc += used
+		t.offset += int64(used)
+		t.column += used
+		t.prefixed = prefix
 	}
 	return nDst, nSrc, nil
 }

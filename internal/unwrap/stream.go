@@ -112,12 +112,16 @@ func (s *Stream) Err() error {
 }
 
 // Skip uses up n bytes that Peek has returned.
-func (s *Stream) Skip(n int) { s.ahead, s.offset = s.ahead[n:], s.offset+int64(n) }
+func (s *Stream) Skip(n int) {
+	s.ahead = s.ahead[n:]
+	s.offset += int64(n)
+}
 
 // Unread puts back the last bytes read.
 func (s *Stream) Unread(b []byte) {
 	if len(b) > 0 {
-		s.ahead, s.offset = slices.Concat(b, s.ahead), s.offset-int64(len(b))
+		s.ahead = slices.Concat(b, s.ahead)
+		s.offset -= int64(len(b))
 	}
 }
 
@@ -127,7 +131,8 @@ func (s *Stream) Read(p []byte) (n int, err error) {
 		s.Skip(n)
 		return n, nil
 	}
-	if s.ahead = nil; s.err == nil {
+	s.ahead = nil
+	if s.err == nil {
 		n, s.err = s.r.Read(p)
 		s.offset += int64(n)
 	}
@@ -145,7 +150,8 @@ func Append(dst []byte, r io.Reader, n int) ([]byte, error) {
 			dst = slices.Grow(dst, min(want-len(dst), max(3*len(dst), 2<<20)))
 		}
 		got, err := r.Read(dst[len(dst):min(want, cap(dst))])
-		if dst = dst[:len(dst)+got]; err != nil && len(dst) < want {
+		dst = dst[:len(dst)+got]
+		if err != nil && len(dst) < want {
 			return dst, err
 		}
 	}
@@ -207,7 +213,10 @@ func (s *Stream) Spool() error {
 	s.Own(f)
 	size, err := io.Copy(struct{ io.Writer }{f}, s)
 	s.At, s.Size = f, size
-	s.r, s.ahead, s.err, s.offset = io.NewSectionReader(f, 0, size), nil, nil, 0
+	s.r = io.NewSectionReader(f, 0, size)
+	s.ahead = nil
+	s.err = nil
+	s.offset = 0
 	return err
 }
 

@@ -149,11 +149,13 @@ func (l *tarLister) add(h *tar.Header, content io.Reader) (err error) {
 		}
 	default:
 		if l.spool == nil {
-			if l.spool, err = newTarSpool(s); err != nil {
+			l.spool, err = newTarSpool(s)
+			if err != nil {
 				return err
 			}
 		}
-		if file.Open, err = l.spool.add(file.Path, content); err != nil {
+		file.Open, err = l.spool.add(file.Path, content)
+		if err != nil {
 			err = s.bundleError("tar", err)
 		}
 	}

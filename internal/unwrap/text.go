@@ -171,11 +171,13 @@ func (t *fromUTF16) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err 
 		}
 		r := rune(t.order.Uint16(rest))
 		if size == 4 {
-			if r = utf16.DecodeRune(r, rune(t.order.Uint16(rest[2:]))); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, rune(t.order.Uint16(rest[2:])))
+			if r == utf8.RuneError {
 				return nDst, nSrc, stream.Problemf(t.offset+int64(nSrc), "expected UTF-16, found half a surrogate pair")
 			}
 		}
-		nDst, nSrc = nDst+utf8.EncodeRune(dst[nDst:], r), nSrc+size
+		nDst += utf8.EncodeRune(dst[nDst:], r)
+		nSrc += size
 	}
 	return nDst, nSrc, nil
 }

@@ -98,7 +98,8 @@ func TestLint(t *testing.T) {
 	} {
 		var got string
 		new(codec.Format).Lint([]byte(doc), func(e *codec.Error) {
-			if got += e.Error(); !errors.Is(e, codec.ErrSuspect) {
+			got += e.Error()
+			if !errors.Is(e, codec.ErrSuspect) {
 				t.Errorf("%v is not only suspect", e)
 			}
 		})

@@ -44,7 +44,8 @@ func (d Decimal128) Parts() (negative bool, high, low uint64, exponent int, fini
 	case d.High>>61&3 == 3: // this form's coefficient is always too large
 		return negative, 0, 0, int(d.High>>47&0x3FFF) - decimalBias, true
 	}
-	high, low = d.High&(1<<decimalHighBits-1), d.Low
+	high = d.High & (1<<decimalHighBits - 1)
+	low = d.Low
 	if high > decimalLimitHigh || high == decimalLimitHigh && low >= decimalLimitLow {
 		high, low = 0, 0
 	}
@@ -75,7 +76,8 @@ func (d Decimal128) Append(dst []byte) []byte {
 		if len(digits) > 1 {
 			dst = append(append(dst, '.'), digits[1:]...)
 		}
-		if dst = append(dst, 'E'); adjusted >= 0 {
+		dst = append(dst, 'E')
+		if adjusted >= 0 {
 			dst = append(dst, '+')
 		}
 		return strconv.AppendInt(dst, int64(adjusted), 10)
@@ -137,13 +139,15 @@ func ParseDecimal128[T ~string | ~[]byte](s T) (Decimal128, error) {
 			digits[count] = c - '0'
 			count++
 		}
-		if seen = true; point {
+		seen = true
+		if point {
 			exponent--
 		}
 	}
 	if i < len(s) {
 		written, ok := parseExponent(s[i+1:])
-		exponent, seen = exponent+written, seen && ok
+		exponent += written
+		seen = seen && ok
 	}
 	if !seen {
 		return Decimal128{}, errDecimalSyntax

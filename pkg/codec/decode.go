@@ -65,7 +65,8 @@ func (d *decoder) document(dst, doc []byte, p int, array bool, depth int) []byte
 	dst, start := BeginDocument(dst)
 	for i := 0; p < end; i++ {
 		t, typeAt := Type(doc[p]), len(dst)
-		if p += 1 + f.IDWidth; p > end || typeAt > d.limit {
+		p += 1 + f.IDWidth
+		if p > end || typeAt > d.limit {
 			return nil
 		}
 		var key []byte
@@ -78,7 +79,8 @@ func (d *decoder) document(dst, doc []byte, p int, array bool, depth int) []byte
 		case f.IDWidth > 0 && array:
 			dst = AppendIndexKey(dst, t, i)
 		default:
-			if dst, p = d.otherKey(append(dst, byte(t)), doc[:end], p); dst == nil {
+			dst, p = d.otherKey(append(dst, byte(t)), doc[:end], p)
+			if dst == nil {
 				return nil
 			}
 		}
@@ -87,7 +89,8 @@ func (d *decoder) document(dst, doc []byte, p int, array bool, depth int) []byte
 		if t == TypeString {
 			n = StringSize(doc[p:end])
 		} else if n == variable || f.Dialect != Standard {
-			if dst, n = d.value(dst, typeAt, doc[p:end], depth); dst == nil {
+			dst, n = d.value(dst, typeAt, doc[p:end], depth)
+			if dst == nil {
 				return nil
 			}
 			p += n
@@ -136,7 +139,8 @@ func (d *decoder) value(dst []byte, typeAt int, b []byte, depth int) ([]byte, in
 		return d.document(dst, b[:n], 4, t == TypeArray, depth-1), n
 	case TypeCodeWithScope:
 		start, scope := len(dst), scopeOffset(b)
-		if dst = d.document(append(dst, b[:scope]...), b[scope:n], 4, false, depth-1); dst == nil {
+		dst = d.document(append(dst, b[:scope]...), b[scope:n], 4, false, depth-1)
+		if dst == nil {
 			return nil, 0
 		}
 		return EndCodeWithScope(dst, start), n

@@ -38,7 +38,8 @@ func (e *Encoder) Append(dst, doc []byte) ([]byte, error) {
 	if w := e.Format.IDWidth; w != 1 && w != 2 {
 		return dst, fmt.Errorf("codec: id width %d is neither 1 nor 2", w)
 	}
-	e.doc, e.stop.Kind = doc[:len(doc):len(doc)], nil
+	e.doc = doc[:len(doc):len(doc)]
+	e.stop.Kind = nil
 	if len(doc) >= minDocumentSize && int32At(doc) == len(doc) && len(doc) <= e.Format.maxSize() {
 		if out := e.document(dst, 0, len(doc)-1, false, e.Format.maxDepth()); out != nil {
 			return out, nil
@@ -79,8 +80,10 @@ func (e *Encoder) document(dst []byte, p, end int, array bool, depth int) []byte
 		id := uint16(key)
 		if !array {
 			c := &e.cache[(w0+w1*31+w2*961)*hashMultiplier>>(64-cacheBits)]
-			if id = c.id; id == 0 || c.w0 != w0 || c.w1 != w1 || c.w2 != w2 {
-				if id = e.ID(doc[at+1:p-1], t); p-at <= 25 {
+			id = c.id
+			if id == 0 || c.w0 != w0 || c.w1 != w1 || c.w2 != w2 {
+				id = e.ID(doc[at+1:p-1], t)
+				if p-at <= 25 {
 					*c = cachedName{w0, w1, w2, id}
 				}
 			}
@@ -99,8 +102,10 @@ func (e *Encoder) document(dst []byte, p, end int, array bool, depth int) []byte
 		if t == TypeString {
 			n = StringSize(doc[p:end])
 		} else if n == variable {
-			if n, _ = fixedSize.measure(t, doc[p:end]); n >= 0 && t.Nests() {
-				if dst = e.nested(dst, t, p, n, depth-1); dst == nil {
+			n, _ = fixedSize.measure(t, doc[p:end])
+			if n >= 0 && t.Nests() {
+				dst = e.nested(dst, t, p, n, depth-1)
+				if dst == nil {
 					return nil
 				}
 				p += n
@@ -136,7 +141,8 @@ func (e *Encoder) nested(dst []byte, t Type, p, n, depth int) []byte {
 		return e.document(dst, p, p+n-1, t == TypeArray, depth)
 	}
 	start, scope := len(dst), p+scopeOffset(e.doc[p:])
-	if dst = e.document(append(dst, e.doc[p:scope]...), scope, p+n-1, false, depth); dst == nil {
+	dst = e.document(append(dst, e.doc[p:scope]...), scope, p+n-1, false, depth)
+	if dst == nil {
 		return nil
 	}
 	return EndCodeWithScope(dst, start)

@@ -74,7 +74,9 @@ func (f *Format) open(doc []byte, start int, array bool) Iterator {
 		it.fail(start, "a document size of at least 5", strconv.Itoa(size))
 		return it
 	}
-	it.doc, it.end, it.pos = doc[:start+min(size, len(rest))], start+size-1, start+4
+	it.doc = doc[:start+min(size, len(rest))]
+	it.end = start + size - 1
+	it.pos = start + 4
 	if start == 0 && len(it.doc) >= minDocumentSize {
 		if header := f.Dialect.headerSize(it.doc); header > min(it.end, len(it.doc)) {
 			it.Offset = it.pos
@@ -119,7 +121,9 @@ func (it *Iterator) Next() bool {
 		return it.nextBare()
 	}
 	p := it.pos
-	it.Offset, it.ValueOffset, it.Value = p, 0, nil
+	it.Offset = p
+	it.ValueOffset = 0
+	it.Value = nil
 	if p >= len(it.doc) {
 		it.Type = 0
 		return it.fail(p, fmt.Sprintf("a document of %d bytes", it.end+1-it.start), fmt.Sprintf("only %d", p-it.start))
@@ -156,7 +160,8 @@ func (it *Iterator) readKey(body []byte, p int) bool {
 		if it.array || it.ID != 0 || !f.InlineNames {
 			if !it.array && f.Names != nil {
 				var ok bool
-				if it.Name, ok = f.Names.Name(it.ID); !ok {
+				it.Name, ok = f.Names.Name(it.ID)
+				if !ok {
 					return it.fail(p, "a field id that is in the dictionary", "#"+strconv.Itoa(int(it.ID)))
 				}
 			}
@@ -169,7 +174,8 @@ func (it *Iterator) readKey(body []byte, p int) bool {
 	if n < 0 {
 		return it.fail(p, "a field name that ends in 00", "the end of the document")
 	}
-	it.Name, it.ValueOffset = body[p:p+n], p+n+1
+	it.Name = body[p : p+n]
+	it.ValueOffset = p + n + 1
 	return true
 }
 
@@ -190,16 +196,19 @@ func (it *Iterator) readValue(body []byte) bool {
 	if !it.format.Dialect.validValue(it.Type, rest) {
 		return it.fail(it.ValueOffset+12, "a .NET decimal's 00 00, scale up to 1c, and sign", fmt.Sprintf("% x", rest[12:16]))
 	}
-	it.Value, it.pos = rest[:n], it.ValueOffset+n
+	it.Value = rest[:n]
+	it.pos = it.ValueOffset + n
 	return true
 }
 
 func (it *Iterator) nextBare() bool {
-	if it.Index++; it.Index > 0 {
+	it.Index++
+	if it.Index > 0 {
 		return false
 	}
 	last := len(it.doc) - 1
-	it.Type, it.Offset = Type(it.doc[last]), last
+	it.Type = Type(it.doc[last])
+	it.Offset = last
 	if !it.Type.Valid() {
 		expected, found := flaw{}.explain(it.Type, nil)
 		return it.fail(last, expected, found)

@@ -45,7 +45,8 @@ func (s *scanner) elements(p, end int, array bool, depth int) bool {
 		w := swar.Load(doc[p:])
 		var hash, high uint64
 		for swar.Zeros(w) == 0 {
-			hash, high = (hash^w)*hashMultiplier, high|w
+			hash = (hash ^ w) * hashMultiplier
+			high |= w
 			p += 8
 			w = swar.Load(doc[p:])
 		}
@@ -65,7 +66,8 @@ func (s *scanner) elements(p, end int, array bool, depth int) bool {
 			hash = (hash ^ w) * hashMultiplier
 			word, bits := &filter[hash>>60], uint64(1)<<(hash>>54&63)|uint64(1)<<(hash>>48&63)
 			if *word&bits == bits {
-				if rescans++; rescans > maxRescans || hasName(doc[start:name-1], doc[name:p]) {
+				rescans++
+				if rescans > maxRescans || hasName(doc[start:name-1], doc[name:p]) {
 					return false
 				}
 			}
@@ -76,7 +78,8 @@ func (s *scanner) elements(p, end int, array bool, depth int) bool {
 		case n > 0:
 			p += n
 		case t == TypeString:
-			if n = StringSize(doc[p:end]); n < 0 {
+			n = StringSize(doc[p:end])
+			if n < 0 {
 				return false
 			}
 			// Many strings fit one word.
@@ -86,12 +89,14 @@ func (s *scanner) elements(p, end int, array bool, depth int) bool {
 			}
 			p += n
 		case t == TypeDocument || t == TypeArray:
-			if n = documentSize(doc[p:end]); n < 0 || depth <= 1 || !s.elements(p+4, p+n-1, t == TypeArray, depth-1) {
+			n = documentSize(doc[p:end])
+			if n < 0 || depth <= 1 || !s.elements(p+4, p+n-1, t == TypeArray, depth-1) {
 				return false
 			}
 			p += n
 		default:
-			if p = s.value(t, p, end, depth); p < 0 {
+			p = s.value(t, p, end, depth)
+			if p < 0 {
 				return false
 			}
 		}

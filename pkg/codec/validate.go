@@ -18,7 +18,8 @@ func (f *Format) Validate(doc []byte) error {
 		return nil
 	}
 	w := walker{format: f}
-	if w.document(doc); w.first != nil {
+	w.document(doc)
+	if w.first != nil {
 		return w.first
 	}
 	return nil
@@ -111,7 +112,8 @@ func (w *walker) elements(it Iterator, depth int) bool {
 			w.lint(&it, seen)
 		}
 		ok := w.element(&it, depth)
-		if w.label(from, &it); !ok {
+		w.label(from, &it)
+		if !ok {
 			return false
 		}
 	}
@@ -209,7 +211,9 @@ func (f *Format) errorAt(doc []byte, offset int, kind error, expected, found str
 		w.first = &Error{}
 	}
 	if w.first.Expected == "" {
-		w.first.Kind, w.first.Expected, w.first.Found = kind, expected, found
+		w.first.Kind = kind
+		w.first.Expected = expected
+		w.first.Found = found
 	}
 	return w.first
 }

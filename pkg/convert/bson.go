@@ -45,7 +45,8 @@ func Validate(in *Input) error {
 		report, note := func(e *codec.Error) { current.Report(e) }, func(*codec.Error) { suspect = true }
 		return func(out []byte, d *Document) (_ []byte, err error) {
 			// Only BSON has a fast check. What it finds is placed by checking the stored form.
-			if current, suspect = d, true; !d.Format.IsBSON() {
+			current, suspect = d, true
+			if !d.Format.IsBSON() {
 				w, lenient := d.worker, *d.Format
 				lenient.AllowInvalidUTF8 = true
 				doc := d.checked
@@ -55,7 +56,8 @@ func Validate(in *Input) error {
 				}
 				if err == nil {
 					plain := codec.Format{MaxDepth: lenient.MaxDepth, MaxSize: lenient.MaxSize}
-					suspect, d.size = false, len(doc)
+					suspect = false
+					d.size = len(doc)
 					plain.Lint(doc, note)
 				} else if d.Format.Validate(d.Stored) == nil {
 					return out, err // it is too large only as BSON

@@ -78,7 +78,8 @@ func TestSkipLimitAndShards(t *testing.T) {
 		for shard := 1; shard <= shards; shard++ {
 			var bytesRead atomic.Int64
 			got := read(convert.Options{Shard: shard, Shards: shards, Skip: 10, Progress: &bytesRead}, bytes.NewReader(file))
-			if joined = append(joined, got.docs...); got.err != nil || shards > 1 && bytesRead.Load() > int64(len(file))*2/3 {
+			joined = append(joined, got.docs...)
+			if got.err != nil || shards > 1 && bytesRead.Load() > int64(len(file))*2/3 {
 				t.Errorf("shard %d/%d reads %d of %d bytes: %v", shard, shards, bytesRead.Load(), len(file), got.err)
 			}
 		}
@@ -100,7 +101,8 @@ func TestInterleavedArchive(t *testing.T) {
 	for round := range 4 {
 		for i := range 2000 {
 			docs := testkit.BSON(fmt.Sprintf(`{_id: %d, c: %d, text: "%s"}`, round, i, strings.Repeat("x", 3000)))
-			segments, want[fmt.Sprint("db.c", i)] = append(segments, segment{i, docs}), append(want[fmt.Sprint("db.c", i)], docs...)
+			segments = append(segments, segment{i, docs})
+			want[fmt.Sprint("db.c", i)] = append(want[fmt.Sprint("db.c", i)], docs...)
 			if round == 0 {
 				names = append(names, fmt.Sprint("c", i))
 			}

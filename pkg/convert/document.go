@@ -74,20 +74,23 @@ func appendBSON(out []byte, d *Document) ([]byte, error) {
 			return out, nil
 		}
 	}
-	out, b.view = append(out, b.view...), nil
+	out = append(out, b.view...)
+	b.view = nil
 	return append(out, doc...), nil
 }
 
 func (r *run) newWorker() func(*batch) {
 	w := &worker{run: r, work: appendBSON, shapes: map[*Collection]reshape.Shape{}}
-	if w.visit = w.document; r.job.Worker != nil {
+	w.visit = w.document
+	if r.job.Worker != nil {
 		w.work = r.job.Worker()
 	}
 	return w.process
 }
 
 func (w *worker) process(b *batch) {
-	if w.batch, w.index = b, -1; b.take == 0 {
+	w.batch, w.index = b, -1
+	if b.take == 0 {
 		return
 	}
 	w.doc = Document{Collection: b.Collection, File: b.File, OffsetIn: b.OffsetIn, worker: w}
@@ -99,11 +102,21 @@ func (w *worker) process(b *batch) {
 
 func (w *worker) document(s stream.Stored) bool {
 	b, d := w.batch, &w.doc
-	if w.index++; w.index < b.skip {
+	w.index++
+	if w.index < b.skip {
 		return true
 	}
-	d.Number, d.Stored, d.Format, d.Offset, d.Length, d.Err = b.First+int64(w.index), s.Bytes, s.Format, s.Offset, len(s.Bytes), nil
-	if d.parsed, d.wrapped, d.kept, d.size = s.Text > 0, s.Wrapped, s.Kept, len(s.Bytes); d.parsed {
+	d.Number = b.First + int64(w.index)
+	d.Stored = s.Bytes
+	d.Format = s.Format
+	d.Offset = s.Offset
+	d.Length = len(s.Bytes)
+	d.Err = nil
+	d.parsed = s.Text > 0
+	d.wrapped = s.Wrapped
+	d.kept = s.Kept
+	d.size = len(s.Bytes)
+	if d.parsed {
 		d.Length = s.Text
 	}
 	d.checked = s.BSON
@@ -124,8 +137,11 @@ func (w *worker) document(s stream.Stored) bool {
 			b.out = append(make([]byte, 0, 2*cap(b.out)+64<<10), b.out...)
 		}
 		var out []byte
-		if out, err = w.work(b.out, d); err == nil {
-			b.out, b.documents, b.bsonSize = out, b.documents+1, b.bsonSize+int64(d.size)
+		out, err = w.work(b.out, d)
+		if err == nil {
+			b.out = out
+			b.documents++
+			b.bsonSize += int64(d.size)
 		}
 	}
 	if b.Size > 0 && b.bsonSize > int64(b.Size) {
@@ -139,7 +155,8 @@ func (w *worker) document(s stream.Stored) bool {
 func (w *worker) fail(err error) bool {
 	p := w.doc.locate(err)
 	if p == nil || !w.run.tolerant {
-		if w.batch.err = err; p != nil {
+		w.batch.err = err
+		if p != nil {
 			w.batch.err = p
 		}
 		return false
@@ -162,7 +179,8 @@ func (d *Document) locate(err error) *Problem {
 	} else if inBSON && p.Hint == "" && !p.Warning {
 		p.Hint = d.worker.hint(p)
 	}
-	p.Namespace, p.Document = d.Collection.Namespace(), d.Number
+	p.Namespace = d.Collection.Namespace()
+	p.Document = d.Number
 	return d.worker.batch.Locate(p)
 }
 
@@ -222,16 +240,19 @@ func (d *Document) Value() (codec.Type, []byte, error) {
 	doc, err := d.standard(d.Format)
 	if errors.Is(err, codec.ErrInvalidUTF8) && d.worker.run.in.options.InvalidUTF8 == WarnOfInvalidUTF8 {
 		warning, lenient := stream.AsProblem(err, d.Offset), *d.Format
-		warning.Warning, warning.Message = true, warning.Message+"; it is kept as it is, as is any more in this file"
+		warning.Warning = true
+		warning.Message += "; it is kept as it is, as is any more in this file"
 		lenient.AllowInvalidUTF8 = true
-		if doc, err = d.standard(&lenient); err == nil {
+		doc, err = d.standard(&lenient)
+		if err == nil {
 			d.Report(warning)
 		}
 	}
 	if err != nil {
 		return 0, nil, err
 	}
-	if d.size = len(doc); d.hidesFields() {
+	d.size = len(doc)
+	if d.hidesFields() {
 		w := d.worker
 		w.reshaped = reshape.Rename(w.reshaped[:0], doc, w.shapeOf(d.Collection), func(name []byte) ([]byte, bool) {
 			return name, !slices.Contains(w.batch.part.deprecated, string(name))

@@ -90,7 +90,9 @@ func (p *dumper) print(out []byte, d *Document) (_ []byte, err error) {
 	}
 	if name := p.printer.Ambiguous; name != "" {
 		warning := stream.Warningf("the field name %q is printed as it is, but will not read back the same: JSON takes it for a type wrapper", name)
-		warning.Offset, warning.Kind, p.printer.Ambiguous = d.Offset, errAmbiguous, ""
+		warning.Offset = d.Offset
+		warning.Kind = errAmbiguous
+		p.printer.Ambiguous = ""
 		d.Report(warning)
 	}
 	if !p.Array {
@@ -116,7 +118,8 @@ func (p *dumper) printChecked(out []byte, d *Document) ([]byte, error) {
 	}
 	// The checks have been made, and the wrapper is no level of the document's.
 	limit, replace := p.printer.MaxDepth, p.printer.ReplaceInvalidUTF8
-	p.printer.MaxDepth, p.printer.ReplaceInvalidUTF8 = max(limit, codec.DefaultMaxDepth)+1, true
+	p.printer.MaxDepth = max(limit, codec.DefaultMaxDepth) + 1
+	p.printer.ReplaceInvalidUTF8 = true
 	out, err = p.printer.AppendValue(out, t, value)
 	p.printer.MaxDepth, p.printer.ReplaceInvalidUTF8 = limit, replace
 	return out, err

@@ -36,7 +36,8 @@ func readPath(o convert.Options, path string) (c content) {
 	c.by = map[string][]byte{}
 	o.Report = func(p *convert.Problem) { c.problems = append(c.problems, p) }
 	in, err := convert.Open(o, path)
-	if c.err = err; err != nil {
+	c.err = err
+	if err != nil {
 		return c
 	}
 	defer in.Close()

@@ -119,13 +119,15 @@ func Open(options Options, paths ...string) (*Input, error) {
 	for i, name := range paths {
 		p := &part{request: options.request(name)}
 		var err error
-		if p.Opened, err = format.Open(p.request); err != nil {
+		p.Opened, err = format.Open(p.request)
+		if err != nil {
 			in.Close()
 			return nil, err
 		}
 		in.parts = append(in.parts, p)
 		in.add(p)
-		if p.closed = i >= maxOpen && p.Reopens; p.closed {
+		p.closed = i >= maxOpen && p.Reopens
+		if p.closed {
 			p.Close()
 		}
 	}
@@ -151,7 +153,8 @@ func (o *Options) check() error {
 func (o *Options) request(name string) format.Request {
 	r := format.Request{Path: name, Format: o.Format, Encoding: o.Encoding, JSON: o.JSON, Progress: o.Progress}
 	if name == "-" {
-		r.Path, r.Reader = "", cmp.Or(o.Stdin, io.Reader(os.Stdin))
+		r.Path = ""
+		r.Reader = cmp.Or(o.Stdin, io.Reader(os.Stdin))
 	} else if name == "" {
 		r.Path = "\x00" // which no system opens
 	}
@@ -165,9 +168,12 @@ func (o *Options) request(name string) format.Request {
 
 func (in *Input) add(p *part) {
 	cat := p.Catalog()
-	p.selected, in.catalog.Collections = slices.Clone(cat.Collections), append(in.catalog.Collections, cat.Collections...)
+	p.selected = slices.Clone(cat.Collections)
+	in.catalog.Collections = append(in.catalog.Collections, cat.Collections...)
 	if in.catalog.ArchiveHeader == nil && in.catalog.Prelude == nil {
-		in.catalog.ArchiveHeader, in.catalog.Prelude, in.catalog.PreludeDB = cat.ArchiveHeader, cat.Prelude, cat.PreludeDB
+		in.catalog.ArchiveHeader = cat.ArchiveHeader
+		in.catalog.Prelude = cat.Prelude
+		in.catalog.PreludeDB = cat.PreludeDB
 	}
 	p.deprecated = slices.Concat(cat.Deprecated, in.options.Deprecated)
 	for _, name := range cat.Deprecated {
@@ -210,7 +216,8 @@ func (in *Input) Dictionary() *codec.Dictionary {
 func (in *Input) Storage() (o WriterOptions) {
 	if len(in.parts) == 1 {
 		if r, ok := in.parts[0].Source.(*cbson.Reader); ok {
-			o.Layout, o.Compression = r.Layout.String(), r.Method.String()
+			o.Layout = r.Layout.String()
+			o.Compression = r.Method.String()
 		}
 	}
 	return o

@@ -110,7 +110,8 @@ func (r *run) readPart(p *part) error {
 		}
 		defer again.Close()
 		again.Options = p.Options
-		if p.Opened = again; len(again.Catalog().Collections) != len(p.selected) {
+		p.Opened = again
+		if len(again.Catalog().Collections) != len(p.selected) {
 			return fmt.Errorf("%s changed while it was read", p.Name)
 		}
 	}
@@ -121,7 +122,9 @@ func (r *run) readPart(p *part) error {
 	if p.Bare && p.selected[0] == nil {
 		return nil
 	}
-	p.Options.Check, p.Options.Remains, p.Options.Fields = r.job.Thorough, r.job.Remains, r.job.Fields
+	p.Options.Check = r.job.Thorough
+	p.Options.Remains = r.job.Remains
+	p.Options.Fields = r.job.Fields
 	if o := &r.in.options; r.job.First != nil && o.Skip == 0 && o.Limit == 0 && o.Shards == 0 {
 		p.Options.First = func(c *Collection) bool { return r.Wants(c) && r.job.First(r.selected[c]) }
 	}
@@ -142,7 +145,8 @@ func (r *run) advance(c *Collection, count int) (skip, take int) {
 	r.counts[c] += int64(count)
 	skip = int(min(r.skip, int64(count)))
 	take = int(min(r.left, int64(count-skip)))
-	r.skip, r.left = r.skip-int64(skip), r.left-int64(take)
+	r.skip -= int64(skip)
+	r.left -= int64(take)
 	return skip, take
 }
 
@@ -185,11 +189,13 @@ func (b *batch) reset() {
 // Send implements stream.Sink.
 func (r *run) Send() error {
 	b, own := r.open, r.open.Collection
-	if r.open = nil; !r.Wants(own) {
+	r.open = nil
+	if !r.Wants(own) {
 		return nil
 	}
 	b.part, b.Collection, b.First = r.part, r.selected[own], cmp.Or(b.First, r.counts[own]+1)
-	if b.skip, b.take = r.advance(own, b.Count); b.Broken {
+	b.skip, b.take = r.advance(own, b.Count)
+	if b.Broken {
 		b.skip, b.take = 0, b.Count
 	}
 	if b.Last {
@@ -211,7 +217,8 @@ func (r *run) Report(p *Problem) error {
 		return err
 	}
 	r.open.reset()
-	r.open.problems, r.open = append(r.open.problems, p), nil
+	r.open.problems = append(r.open.problems, p)
+	r.open = nil
 	p.File = cmp.Or(p.File, r.part.Name)
 	r.pool.Submit()
 	return nil
@@ -219,7 +226,8 @@ func (r *run) Report(p *Problem) error {
 
 func (r *run) deliver(b *batch) error {
 	s := &r.in.summary
-	s.Documents, s.BSONSize = s.Documents+b.documents, s.BSONSize+b.bsonSize
+	s.Documents += b.documents
+	s.BSONSize += b.bsonSize
 	out := b.out
 	if b.view != nil {
 		out = b.view
@@ -245,7 +253,8 @@ func (in *Input) report(p *Problem) {
 	} else if isOnce(p) && in.warned[key] {
 		return
 	} else {
-		s.Warnings, in.warned[key] = s.Warnings+1, true
+		s.Warnings++
+		in.warned[key] = true
 	}
 	if o.Report != nil {
 		o.Report(p)

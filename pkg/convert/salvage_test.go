@@ -21,7 +21,8 @@ const damageSize = 4096
 // overwrite returns data with 4 KiB of zeros, of ones or of noise at an offset.
 func overwrite(data []byte, at, round int) []byte {
 	data = slices.Clone(data)
-	if copy(data[at:], bytes.Repeat([]byte{byte(-(round % 3))}, damageSize)); round%3 == 2 {
+	copy(data[at:], bytes.Repeat([]byte{byte(-(round % 3))}, damageSize))
+	if round%3 == 2 {
 		_, _ = rand.NewChaCha8([32]byte{byte(round)}).Read(data[at:][:damageSize])
 	}
 	return data

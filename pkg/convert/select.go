@@ -72,7 +72,9 @@ func (in *Input) Rename(db, name string) error {
 	if len(collections) == 1 {
 		*renamed = *collections[0]
 	}
-	renamed.DB, renamed.Name, renamed.FileName = db, name, ""
+	renamed.DB = db
+	renamed.Name = name
+	renamed.FileName = ""
 	in.catalog.Collections = []*Collection{renamed}
 	for _, p := range in.parts {
 		for i, c := range p.selected {

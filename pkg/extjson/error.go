@@ -40,7 +40,8 @@ type position struct {
 func (p position) after(text []byte) position {
 	p.offset += int64(len(text))
 	if lines := bytes.Count(text, []byte{'\n'}); lines > 0 {
-		p.line, p.column = p.line+lines, 0
+		p.line += lines
+		p.column = 0
 		text = text[bytes.LastIndexByte(text, '\n')+1:]
 	}
 	p.column += utf8.RuneCount(text)
@@ -48,7 +49,9 @@ func (p position) after(text []byte) position {
 }
 
 func (e *SyntaxError) place(p position) *SyntaxError {
-	e.Offset, e.Line, e.Column = p.offset, p.line+1, p.column+1
+	e.Offset = p.offset
+	e.Line = p.line + 1
+	e.Column = p.column + 1
 	return e
 }
 

@@ -191,7 +191,8 @@ func TestDepthCountsDocumentsNotWrappers(t *testing.T) {
 
 func collect(r io.Reader, o extjson.ParseOptions) (docs []byte, err error) {
 	for doc, err := range extjson.Documents(r, o) {
-		if docs = append(docs, doc...); err != nil {
+		docs = append(docs, doc...)
+		if err != nil {
 			return docs, err
 		}
 	}

@@ -57,7 +57,8 @@ const failed = -1
 func (p *Parser) Append(dst, text []byte) ([]byte, error) {
 	out, end := p.top(dst, text)
 	if end != failed {
-		if end = p.space(end); end != failed && end < len(text) {
+		end = p.space(end)
+		if end != failed && end < len(text) {
 			end = p.fail(end, "nothing after the document")
 		}
 	}
@@ -85,14 +86,18 @@ func (o *ParseOptions) maxSize() int {
 func (p *Parser) top(dst, text []byte) ([]byte, int) {
 	p.text, p.out, p.limit = text[:len(text):len(text)], dst, len(dst)+p.maxSize()
 	p.wrapperLimit = p.limit + p.maxSize()/3 + 128
-	p.arena, p.path, p.depth, p.deepAt = p.arena[:0], p.path[:0], 0, 0
+	p.arena = p.arena[:0]
+	p.path = p.path[:0]
+	p.depth = 0
+	p.deepAt = 0
 	i := p.space(0)
 	switch {
 	case i == failed:
 	case p.Values:
 		p.out = append(p.out, 0, 0, 0, 0, 0, 0)
 		var t codec.Type
-		if t, i = p.value(i); i != failed {
+		t, i = p.value(i)
+		if i != failed {
 			p.out[len(dst)+4] = byte(t)
 			p.out = codec.EndDocument(p.out, len(dst))
 		}
@@ -190,7 +195,8 @@ func (p *Parser) value(i int) (codec.Type, int) {
 
 // enter steps over an opening bracket.
 func (p *Parser) enter(i int) int {
-	if p.depth++; p.depth > p.maxDepth() {
+	p.depth++
+	if p.depth > p.maxDepth() {
 		if p.deepAt == 0 {
 			p.deepAt = i
 		}
@@ -207,9 +213,11 @@ func (p *Parser) next(i int, closer byte) int {
 	if len(p.out) > p.limit {
 		return p.tooLarge(i)
 	}
-	switch i = p.space(i); {
+	i = p.space(i)
+	switch {
 	case p.peek(i) == ',':
-		if i = p.space(i + 1); p.Strict && p.peek(i) == closer {
+		i = p.space(i + 1)
+		if p.Strict && p.peek(i) == closer {
 			return p.fail(i, "another member after the comma")
 		}
 	case p.peek(i) != closer && i != failed:
@@ -227,19 +235,25 @@ func (p *Parser) object(open int, wrappers bool) (codec.Type, int) {
 	for i != failed && p.peek(i) != '}' {
 		var name []byte
 		if size := p.shortName(i); size > 0 {
-			name, i = p.text[i+1:i+size], p.space(i+size+2)
-		} else if name, i = p.name(i); i == failed {
+			name = p.text[i+1 : i+size]
+			i = p.space(i + size + 2)
+		} else {
+			name, i = p.name(i)
+		}
+		if i == failed {
 			break
 		}
 		typeAt := len(p.out)
 		if wrappers && typeAt == start+4 && len(name) > 0 && name[0] == '$' {
-			if kind = wrapperOf(name); kind != notWrapper {
+			kind = wrapperOf(name)
+			if kind != notWrapper {
 				p.limit = p.wrapperLimit
 			}
 		}
 		p.out = append(swar.Append(append(p.out, 0), name), 0)
 		var t codec.Type
-		if t, i = p.value(i); i == failed {
+		t, i = p.value(i)
+		if i == failed {
 			p.path = append(p.path, string(name))
 			break
 		}
@@ -254,7 +268,8 @@ func (p *Parser) object(open int, wrappers bool) (codec.Type, int) {
 		return 0, failed
 	}
 	p.depth--
-	p.out, p.limit = codec.EndDocument(p.out, start), limit
+	p.out = codec.EndDocument(p.out, start)
+	p.limit = limit
 	if kind != notWrapper {
 		return p.unwrap(start, open, i+1)
 	}
@@ -283,17 +298,20 @@ func (p *Parser) name(i int) (name []byte, end int) {
 	switch c := p.peek(i); {
 	case c == '"' || c == '\'' && !p.Strict:
 		escaped := len(p.arena)
-		if name, end = p.string(i); end != failed && len(p.arena) > escaped && bytes.IndexByte(name, 0) >= 0 {
+		name, end = p.string(i)
+		if end != failed && len(p.arena) > escaped && bytes.IndexByte(name, 0) >= 0 {
 			return nil, p.reject(i, "a field name without a NUL", strconv.Quote(string(name)))
 		}
 	case p.Strict:
 		return nil, p.fail(i, "a field name in double quotes")
 	default:
-		if name, end = p.identifier(i); end == i {
+		name, end = p.identifier(i)
+		if end == i {
 			return nil, p.fail(i, "a field name")
 		}
 	}
-	if end = p.space(end); p.peek(end) != ':' {
+	end = p.space(end)
+	if p.peek(end) != ':' {
 		return nil, p.fail(end, ": after the field name")
 	}
 	return name, p.space(end + 1)
@@ -308,7 +326,8 @@ func (p *Parser) list(open int, closer byte) int {
 		typeAt := len(p.out)
 		p.out = codec.AppendIndexKey(p.out, 0, n)
 		var t codec.Type
-		if t, i = p.value(i); i == failed {
+		t, i = p.value(i)
+		if i == failed {
 			p.path = append(p.path, strconv.Itoa(n))
 			break
 		}

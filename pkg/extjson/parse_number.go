@@ -27,19 +27,22 @@ type numeral struct {
 func (n *numeral) read(s []byte) {
 	i := 0
 	if len(s) > 0 && (s[0] == '-' || s[0] == '+') {
-		n.negative, i = s[0] == '-', 1
+		n.negative = s[0] == '-'
+		i = 1
 	}
 	start, mantissa := i, uint64(0)
 	for ; i < len(s) && s[i]-'0' < 10; i++ {
 		mantissa = mantissa*10 + uint64(s[i]-'0')
 	}
-	n.digits, n.integer = i-start, true
+	n.digits = i - start
+	n.integer = true
 	if i < len(s) && s[i] == '.' {
 		point := i + 1
 		for i = point; i < len(s) && s[i]-'0' < 10; i++ {
 			mantissa = mantissa*10 + uint64(s[i]-'0')
 		}
-		n.decimals, n.integer = i-point, false
+		n.decimals = i - point
+		n.integer = false
 		n.digits += n.decimals
 	}
 	if n.digits == 0 {
@@ -48,11 +51,14 @@ func (n *numeral) read(s []byte) {
 	}
 	n.size, n.mantissa = i, mantissa
 	if i < len(s) && s[i]|0x20 == 'e' {
-		if i++; i < len(s) && (s[i] == '-' || s[i] == '+') {
+		i++
+		if i < len(s) && (s[i] == '-' || s[i] == '+') {
 			i++
 		}
 		for ; i < len(s) && s[i]-'0' < 10; i++ {
-			n.size, n.integer, n.exponent = i+1, false, true
+			n.size = i + 1
+			n.integer = false
+			n.exponent = true
 		}
 	}
 }
@@ -94,7 +100,8 @@ func parseInt(s []byte) (int64, bool) {
 
 func parseDouble(s []byte) (float64, bool) {
 	var n numeral
-	if n.read(s); n.size == len(s) && n.size > 0 {
+	n.read(s)
+	if n.size == len(s) && n.size > 0 {
 		return n.float64(s)
 	}
 	switch string(s) {
@@ -172,7 +179,8 @@ func (r *dateReader) number(digits, most int) (n int) {
 			r.bad = true
 			return 0
 		}
-		n, r.s = n*10+int(r.s[0]-'0'), r.s[1:]
+		n = n*10 + int(r.s[0]-'0')
+		r.s = r.s[1:]
 	}
 	r.bad = r.bad || n > most
 	return n

@@ -22,7 +22,8 @@ func (p *Parser) word(start int) (codec.Type, int) {
 		return 0, p.fail(start, "a JSON value")
 	}
 	if string(word) == "new" {
-		if end = p.space(end); end == failed {
+		end = p.space(end)
+		if end == failed {
 			return 0, failed
 		}
 		word, end = p.identifier(end)
@@ -91,7 +92,8 @@ func (p *Parser) call(c constructor, name []byte, start, open int) (codec.Type, 
 	at, limit, rounded, depth := len(p.out), p.limit, p.Rounded, len(p.path)
 	p.limit = p.wrapperLimit
 	end := p.list(open, ')')
-	if p.limit = limit; end == failed {
+	p.limit = limit
+	if end == failed {
 		p.path = p.path[:depth]
 		return 0, failed
 	}
@@ -113,7 +115,8 @@ func (p *Parser) call(c constructor, name []byte, start, open int) (codec.Type, 
 		ok = args.orDefault(codec.TypeString, emptyString) && p.regex(first, &args.list[1])
 	case codec.TypeCode:
 		if args.count == 2 {
-			t, ok = codec.TypeCodeWithScope, p.codeWithScope(first, &args.list[1])
+			t = codec.TypeCodeWithScope
+			ok = p.codeWithScope(first, &args.list[1])
 			break
 		}
 		fallthrough
@@ -142,15 +145,19 @@ func (m *members) orDefault(t codec.Type, value []byte) bool {
 func (p *Parser) scalarCall(t codec.Type, arg *codec.Element, source []byte) (ok bool) {
 	n, integer := integerOf(arg)
 	var written numeral
-	switch written.read(source); {
+	written.read(source)
+	switch {
 	case arg.Type == codec.TypeString:
 		p.out, ok = appendFromText(p.out, t, arg.Text())
 	case t == codec.TypeDate || t == codec.TypeInt64:
-		p.out, ok = codec.AppendInt64(p.out, n), integer
+		p.out = codec.AppendInt64(p.out, n)
+		ok = integer
 	case t == codec.TypeInt32:
-		p.out, ok = codec.AppendInt32(p.out, int32(n)), integer && n == int64(int32(n))
+		p.out = codec.AppendInt32(p.out, int32(n))
+		ok = integer && n == int64(int32(n))
 	case t == arg.Type:
-		p.out, ok = append(p.out, arg.Value...), true
+		p.out = append(p.out, arg.Value...)
+		ok = true
 	case t == codec.TypeDouble || t == codec.TypeDecimal128:
 		p.out, ok = appendFromText(p.out, t, source[:written.size])
 	}
@@ -200,7 +207,8 @@ func (p *Parser) regexLiteral(open int) int {
 	for class || p.peek(i) != '/' {
 		start := i
 		if p.peek(i) == '\\' {
-			if i++; p.peek(i) == '/' && !class {
+			i++
+			if p.peek(i) == '/' && !class {
 				start = i
 			}
 		} else if c := p.peek(i); c == '[' || c == ']' {
@@ -209,10 +217,12 @@ func (p *Parser) regexLiteral(open int) int {
 		if c := p.peek(i); c == 0 || c == '\n' || c == '\r' {
 			return p.fail(i, "/ to end the regular expression")
 		}
-		if i = p.char(i); i == failed {
+		i = p.char(i)
+		if i == failed {
 			return failed
 		}
-		if p.out = append(p.out, p.text[start:i]...); len(p.out) > p.limit {
+		p.out = append(p.out, p.text[start:i]...)
+		if len(p.out) > p.limit {
 			return p.tooLarge(open)
 		}
 	}

@@ -22,7 +22,8 @@ func (p *Parser) string(open int) ([]byte, int) {
 			i += 8
 			stop = special(swar.Load(text[i:]))
 		}
-		if i += swar.First(stop); i < len(text) && text[i] == '"' {
+		i += swar.First(stop)
+		if i < len(text) && text[i] == '"' {
 			return text[open+1 : i], i + 1
 		}
 	}
@@ -35,7 +36,8 @@ func (p *Parser) anyString(open int) ([]byte, int) {
 	for i := copied; ; {
 		w := swar.Load(text[i:])
 		n := swar.First(special(w) | swar.Equal(w, quote))
-		if i += n; len(p.out)+len(p.arena)-start+i-copied > p.limit {
+		i += n
+		if len(p.out)+len(p.arena)-start+i-copied > p.limit {
 			return nil, p.tooLarge(open)
 		}
 		switch c := p.peek(i); {
@@ -47,12 +49,14 @@ func (p *Parser) anyString(open int) ([]byte, int) {
 			return p.arena[start:], i + 1
 		case c == '\\':
 			p.arena = append(p.arena, text[copied:i]...)
-			if i = p.unescape(i); i == failed {
+			i = p.unescape(i)
+			if i == failed {
 				return nil, failed
 			}
 			copied = i
 		case c >= utf8.RuneSelf:
-			if i = p.char(i); i == failed {
+			i = p.char(i)
+			if i == failed {
 				return nil, failed
 			}
 		case c == '"' || c == '\t' && !p.Strict:
@@ -88,7 +92,8 @@ func (p *Parser) unescape(i int) int {
 	switch {
 	case r != 0:
 	case c == 'u':
-		if r, end = p.hex(end, 4); end != failed && utf16.IsSurrogate(r) {
+		r, end = p.hex(end, 4)
+		if end != failed && utf16.IsSurrogate(r) {
 			r, end = p.surrogatePair(i, r)
 		}
 	case c == 'x' && !p.Strict:
@@ -118,7 +123,8 @@ func (p *Parser) surrogatePair(i int, first rune) (rune, int) {
 var hexValues = func() (values [256]byte) {
 	for c := range values {
 		n, err := strconv.ParseUint(string(rune(c)), 16, 8)
-		if values[c] = byte(n); err != nil {
+		values[c] = byte(n)
+		if err != nil {
 			values[c] = 0xFF
 		}
 	}
@@ -141,7 +147,8 @@ func appendUnhex(dst, digits []byte) ([]byte, bool) {
 	var all byte
 	for ; len(digits) >= 2; digits = digits[2:] {
 		high, low := hexValues[digits[0]], hexValues[digits[1]]
-		dst, all = append(dst, high<<4|low), all|high|low
+		dst = append(dst, high<<4|low)
+		all = all | high | low
 	}
 	return dst, all < 16 && len(digits) == 0
 }

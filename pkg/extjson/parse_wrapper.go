@@ -85,7 +85,8 @@ func (p *Parser) compactWrapper(open int) (codec.Type, int) {
 // commonWrapper appends a well-formed wrapper around one string, or returns an
 // end of 0 having done nothing, which leaves the errors to the general way.
 func (p *Parser) commonWrapper(open int) (t codec.Type, end int) {
-	if t, end = p.compactWrapper(open); end != 0 {
+	t, end = p.compactWrapper(open)
+	if end != 0 {
 		return t, end
 	}
 	i := open + 1
@@ -116,7 +117,8 @@ func (p *Parser) commonWrapper(open int) (t codec.Type, end int) {
 	start, ok := len(p.out), false
 	if c := p.peek(i); c == '"' {
 		var s []byte
-		if s, i = p.string(i); i != failed {
+		s, i = p.string(i)
+		if i != failed {
 			p.out, ok = appendFromText(p.out, t, s)
 		}
 	} else if c == '{' && t == codec.TypeDate && bytes.Contains(p.text[i:min(i+16, len(p.text))], []byte(`"$numberL`)) {
@@ -124,7 +126,8 @@ func (p *Parser) commonWrapper(open int) (t codec.Type, end int) {
 		inner, i = p.commonWrapper(i)
 		ok = inner == codec.TypeInt64
 	}
-	if i = p.space(i); !ok || p.peek(i) != '}' {
+	i = p.space(i)
+	if !ok || p.peek(i) != '}' {
 		p.out = p.out[:start]
 		return 0, 0
 	}
@@ -182,7 +185,8 @@ func (m *members) pair(first, second string) (a, b *codec.Element, ok bool) {
 
 // rewrite takes the document at start out of the output, to be replaced.
 func (p *Parser) rewrite(start int) members {
-	p.taken, p.out = append(p.taken[:0], p.out[start:]...), p.out[:start]
+	p.taken = append(p.taken[:0], p.out[start:]...)
+	p.out = p.out[:start]
 	return membersOf(p.taken)
 }
 
@@ -224,7 +228,8 @@ var textWrappers = map[string]codec.Type{
 }
 
 func (p *Parser) unwrapSingle(e *codec.Element) (t codec.Type, ok bool) {
-	if t, ok = textWrappers[string(e.Name)]; ok && e.Type == codec.TypeString {
+	t, ok = textWrappers[string(e.Name)]
+	if ok && e.Type == codec.TypeString {
 		p.out, ok = appendFromText(p.out, t, e.Text())
 		return t, ok
 	}
@@ -294,7 +299,8 @@ func (p *Parser) binary(data, subtype *codec.Element, decode func(dst, src []byt
 		digits := subtype.Text()
 		ok = len(digits) == 1 || len(digits) == 2
 		for _, c := range digits {
-			n, ok = n<<4|int64(hexValues[c]), ok && hexValues[c] < 16
+			n = n<<4 | int64(hexValues[c])
+			ok = ok && hexValues[c] < 16
 		}
 	}
 	if !ok || n < 0 || n > 255 || data.Type != codec.TypeString {
@@ -317,7 +323,8 @@ func (p *Parser) uuid(s []byte) bool {
 			break
 		}
 		p.out, ok = appendUnhex(p.out, s[:n])
-		if s = s[n:]; dashes && len(s) > 0 {
+		s = s[n:]
+		if dashes && len(s) > 0 {
 			s, ok = s[1:], ok && s[0] == '-'
 		}
 	}

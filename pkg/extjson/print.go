@@ -72,7 +72,8 @@ func (p *Printer) top(dst []byte, t codec.Type, value []byte) []byte {
 	if p.Indent == "" {
 		return p.value(dst, t, value, depth)
 	}
-	if p.flat = p.value(p.flat[:0], t, value, depth); p.flat == nil {
+	p.flat = p.value(p.flat[:0], t, value, depth)
+	if p.flat == nil {
 		return nil
 	}
 	return appendIndented(dst, p.flat, p.Indent)
@@ -96,14 +97,17 @@ func (p *Printer) document(dst, doc []byte, array bool, depth int) []byte {
 		n := swar.First(stop)
 		switch {
 		case n == 8 || doc[i+n] != 0 || byte(w) == '$':
-			if dst, i = p.key(dst, doc, i, array); dst == nil {
+			dst, i = p.key(dst, doc, i, array)
+			if dst == nil {
 				return nil
 			}
 		case array:
-			dst, i = append(dst, ','), i+n+1
+			dst = append(dst, ',')
+			i = i + n + 1
 		default:
 			dst = binary.LittleEndian.AppendUint64(append(dst, `,"`...), w)
-			dst, i = append(dst[:len(dst)-8+n], `":`...), i+n+1
+			dst = append(dst[:len(dst)-8+n], `":`...)
+			i = i + n + 1
 		}
 		if i > end {
 			return nil
@@ -112,16 +116,20 @@ func (p *Printer) document(dst, doc []byte, array bool, depth int) []byte {
 		rest := doc[i:end]
 		switch {
 		case t == codec.TypeString:
-			if n = codec.StringSize(rest); n < 0 {
+			n = codec.StringSize(rest)
+			if n < 0 {
 				return nil
 			}
 			dst = p.quote(dst, rest[4:n-1])
 		case t == codec.TypeInt32 && len(rest) >= 4:
-			dst, n = p.int32(dst, rest), 4
+			dst = p.int32(dst, rest)
+			n = 4
 		case t == codec.TypeDouble && len(rest) >= 8:
-			dst, n = p.double(dst, rest), 8
+			dst = p.double(dst, rest)
+			n = 8
 		default:
-			if n = codec.ValueSize(t, rest); n < 0 {
+			n = codec.ValueSize(t, rest)
+			if n < 0 {
 				return nil
 			}
 			dst = p.value(dst, t, rest[:n], depth-1)
@@ -210,7 +218,8 @@ func (p *Printer) rareValue(dst []byte, e *codec.Element, depth int) []byte {
 		if !p.ReplaceInvalidUTF8 && !utf8.Valid(options) {
 			return nil
 		}
-		if dst = p.quoteThen(append(dst, `{"$regularExpression":{"pattern":`...), pattern, `,"options":`); dst == nil {
+		dst = p.quoteThen(append(dst, `{"$regularExpression":{"pattern":`...), pattern, `,"options":`)
+		if dst == nil {
 			return nil
 		}
 		return p.quoteThen(dst, sortedOptions(options), "}}")
@@ -219,15 +228,18 @@ func (p *Printer) rareValue(dst []byte, e *codec.Element, depth int) []byte {
 	case codec.TypeSymbol:
 		return p.quoteThen(append(dst, `{"$symbol":`...), e.Text(), "}")
 	case codec.TypeCodeWithScope:
-		if dst = p.quoteThen(append(dst, `{"$code":`...), e.Text(), `,"$scope":`); dst == nil {
+		dst = p.quoteThen(append(dst, `{"$code":`...), e.Text(), `,"$scope":`)
+		if dst == nil {
 			return nil
 		}
-		if dst = p.document(dst, e.Document(), false, depth); dst == nil {
+		dst = p.document(dst, e.Document(), false, depth)
+		if dst == nil {
 			return nil
 		}
 		return append(dst, '}')
 	case codec.TypeDBPointer:
-		if dst = p.quoteThen(append(dst, `{"$dbPointer":{"$ref":`...), e.Text(), `,"$id":`); dst == nil {
+		dst = p.quoteThen(append(dst, `{"$dbPointer":{"$ref":`...), e.Text(), `,"$id":`)
+		if dst == nil {
 			return nil
 		}
 		return append(appendObjectID(dst, e.Value[len(e.Value)-12:]), "}}"...)
@@ -268,7 +280,8 @@ func appendIndented(dst, flat []byte, indent string) []byte {
 			}
 			dst = append(dst, flat[start:i+1]...)
 		case '{', '[':
-			if dst = append(dst, c); flat[i+1] == '}' || flat[i+1] == ']' {
+			dst = append(dst, c)
+			if flat[i+1] == '}' || flat[i+1] == ']' {
 				i++
 				dst = append(dst, flat[i])
 				continue

@@ -101,7 +101,8 @@ func appendDouble(dst []byte, f float64) []byte {
 		return append(dst, "-Infinity"...)
 	}
 	start := len(dst)
-	if dst = strconv.AppendFloat(dst, f, 'G', -1, 64); !bytes.ContainsAny(dst[start:], ".E") {
+	dst = strconv.AppendFloat(dst, f, 'G', -1, 64)
+	if !bytes.ContainsAny(dst[start:], ".E") {
 		dst = append(dst, ".0"...)
 	}
 	return dst

@@ -42,7 +42,8 @@ func (p *Printer) quote(dst, s []byte) []byte {
 }
 
 func (p *Printer) quoteThen(dst, s []byte, after string) []byte {
-	if dst = p.quote(dst, s); dst == nil {
+	dst = p.quote(dst, s)
+	if dst == nil {
 		return nil
 	}
 	return append(dst, after...)
@@ -63,7 +64,8 @@ func (p *Printer) escape(dst, s []byte) []byte {
 			}
 			// The two separators end a line in JavaScript, and bsondump escapes them.
 			if invalid || r == '\u2028' || r == '\u2029' {
-				dst, copied = appendEscape(append(dst, s[copied:i]...), r), i+size
+				dst = appendEscape(append(dst, s[copied:i]...), r)
+				copied = i + size
 			}
 			i += size
 			continue
@@ -72,7 +74,8 @@ func (p *Printer) escape(dst, s []byte) []byte {
 			i += n
 			continue
 		}
-		if dst = append(dst, s[copied:i]...); shortEscapes[c] != 0 {
+		dst = append(dst, s[copied:i]...)
+		if shortEscapes[c] != 0 {
 			dst = append(dst, '\\', shortEscapes[c])
 		} else {
 			dst = appendEscape(dst, rune(c))

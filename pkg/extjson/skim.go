@@ -17,7 +17,8 @@ func skimPlain(text []byte) int {
 			for i++; ; {
 				w := swar.Load(text[i:])
 				stop := special(w) &^ w // bytes past ASCII are no concern here
-				if i += swar.First(stop); stop == 0 {
+				i += swar.First(stop)
+				if stop == 0 {
 					continue
 				}
 				if i >= len(text) {
@@ -34,7 +35,8 @@ func skimPlain(text []byte) int {
 		case '{':
 			depth++
 		case '}':
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return i + 1
 			}
 		case '\n':

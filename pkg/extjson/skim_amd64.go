@@ -36,7 +36,8 @@ func skim(text []byte) int {
 		escaped = 0
 		for pending := c.backslash & plain; pending != 0; pending &= (pending - 1) & plain {
 			backslash := pending & -pending
-			plain, escaped = plain&^(backslash<<1), backslash>>63
+			plain = plain &^ (backslash << 1)
+			escaped = backslash >> 63
 		}
 		// A byte is in a string if an odd number of quotes stand up to it.
 		inside := c.quote & plain
@@ -53,12 +54,14 @@ func skim(text []byte) int {
 		afterNewline = newlines >> 63
 		for closes &= stops&-stops - 1; closes != 0; closes &= closes - 1 {
 			before := closes&-closes - 1
-			if depth += bits.OnesCount64(opens&before) - 1; depth == 0 {
+			depth += bits.OnesCount64(opens&before) - 1
+			if depth == 0 {
 				return at + bits.TrailingZeros64(closes) + 1
 			}
 			opens &^= before
 		}
-		if depth += bits.OnesCount64(opens); stops != 0 {
+		depth += bits.OnesCount64(opens)
+		if stops != 0 {
 			return -1
 		}
 	}

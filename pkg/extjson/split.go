@@ -80,7 +80,8 @@ func Documents(r io.Reader, options ParseOptions) iter.Seq2[[]byte, error] {
 		for {
 			err := s.Next(&b)
 			for i := 0; err == nil && i < b.Len(); i++ {
-				if doc, err = p.AppendFrom(doc[:0], &b, i); err == nil && !yield(doc, nil) {
+				doc, err = p.AppendFrom(doc[:0], &b, i)
+				if err == nil && !yield(doc, nil) {
 					return
 				}
 			}
@@ -104,7 +105,8 @@ func (s *Splitter) Next(b *Batch) error {
 		err := s.between()
 		if err == nil {
 			var end int
-			if end, err = s.documentEnd(); err == nil {
+			end, err = s.documentEnd()
+			if err == nil {
 				b.spans = append(b.spans, [2]int{s.pos, end})
 				s.pos, s.last = end, '}'
 				continue
@@ -113,7 +115,8 @@ func (s *Splitter) Next(b *Batch) error {
 		if len(b.spans) > 0 { // any error comes again in the next call
 			b.text, s.text, b.start = s.text, b.text, s.start
 			b.text, s.text = b.text[:s.pos], append(s.text[:0], b.text[s.pos:]...)
-			s.start, s.pos = s.start.after(b.text), 0
+			s.start = s.start.after(b.text)
+			s.pos = 0
 			return nil
 		}
 		if err != errNeedText {
@@ -141,23 +144,28 @@ func (s *Splitter) fill() error {
 			s.text, s.pos = rest, 0
 			return err.place(s.start)
 		}
-		if size = 4 * len(rest); size > limit/2 {
+		size = 4 * len(rest)
+		if size > limit/2 {
 			size = min(max(len(rest)/limit*2, 1), maxTextRatio)*limit + batchText
 		}
 	}
 	// Room that is not touched costs nothing, and spares copies of the largest sizes.
 	if size > 8*batchText && cap(s.parsed) < limit {
-		s.parsed, s.parser.arena = make([]byte, 0, limit+batchText), make([]byte, 0, limit+batchText)
+		s.parsed = make([]byte, 0, limit+batchText)
+		s.parser.arena = make([]byte, 0, limit+batchText)
 	}
 	if size > cap(s.text) && size > max(limit/2, batchText) {
 		s.text = make([]byte, 0, maxTextRatio*limit+batchText)
 	} else if size > cap(s.text) {
 		s.text = make([]byte, 0, size)
 	}
-	s.text, s.pos = append(s.text[:0], rest...), 0
+	s.text = append(s.text[:0], rest...)
+	s.pos = 0
 	for len(s.text) < size && s.err == nil && !s.eof {
 		n, err := s.r.Read(s.text[len(s.text):size])
-		if s.text, s.eof = s.text[:len(s.text)+n], err == io.EOF; !s.eof {
+		s.text = s.text[:len(s.text)+n]
+		s.eof = err == io.EOF
+		if !s.eof {
 			s.err = err
 		}
 		if n > 0 && len(rest) < batchText/8 && s.text[len(s.text)-1] == '\n' {
@@ -268,7 +276,8 @@ func (s *Splitter) Resync() (start, end int64, err error) {
 	for s.last = 0; ; {
 		n := bytes.IndexByte(s.text[s.pos:], '\n')
 		if n < 0 {
-			if s.pos = len(s.text); s.eof {
+			s.pos = len(s.text)
+			if s.eof {
 				s.inArray = false
 				return start, s.start.offset + int64(s.pos), nil
 			}
@@ -296,7 +305,8 @@ func (s *Splitter) atDocument() bool {
 			return false
 		}
 		var n int
-		if s.parsed, n = s.parser.top(s.parsed[:0], text); n != failed {
+		s.parsed, n = s.parser.top(s.parsed[:0], text)
+		if n != failed {
 			return endsLine(text[n:], s.commas || s.inArray)
 		}
 		if s.eof || s.parser.errAt <= len(text)-lookahead || s.fill() != nil {

@@ -53,7 +53,8 @@ func TestSpecialFindsTheFirstStop(t *testing.T) {
 
 func checkSkim(t *testing.T, text []byte) {
 	t.Helper()
-	if text = append([]byte("{"), text...); skim(text) != skimPlain(text) {
+	text = append([]byte("{"), text...)
+	if skim(text) != skimPlain(text) {
 		t.Fatalf("%q: got %d, want %d", text, skim(text), skimPlain(text))
 	}
 }

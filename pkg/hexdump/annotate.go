@@ -38,7 +38,8 @@ type annotator struct {
 
 // add labels the bytes up to end, if there are any, and returns the span.
 func (a *annotator) add(end int, kind Kind, path, text string, depth int) *Span {
-	if end = min(end, len(a.doc)); end <= a.at {
+	end = min(end, len(a.doc))
+	if end <= a.at {
 		return &Span{}
 	}
 	a.spans = append(a.spans, Span{Offset: a.base + int64(a.at), Length: end - a.at, Kind: kind, Path: path, Text: text, Depth: depth, Bytes: a.doc[a.at:end]})
@@ -190,7 +191,8 @@ func (a *annotator) value(it *codec.Iterator, path string, depth int) bool {
 }
 
 func (a *annotator) nested(it *codec.Iterator, what, path string, depth int) bool {
-	if a.levels++; a.levels >= a.maxDepth {
+	a.levels++
+	if a.levels >= a.maxDepth {
 		return a.fail(a.at, path, depth, fmt.Sprintf("expected at most %d levels of nesting, found more", a.maxDepth))
 	}
 	defer func() { a.levels-- }()

@@ -35,7 +35,8 @@ func check(t testkit.Fataler, doc []byte) {
 			t.Fatalf("%x as %+v: covered %x, marked %v; Validate says %v", doc, f, covered, marked, err)
 		}
 		for line := range strings.Lines(string(new(hexdump.Printer).Append(nil, spans))) {
-			if line = strings.TrimSuffix(line, "\n"); human.Width(line) > 100 || human.Clean(line) != line {
+			line = strings.TrimSuffix(line, "\n")
+			if human.Width(line) > 100 || human.Clean(line) != line {
 				t.Fatalf("the line %q is too wide, or unsafe", line)
 			}
 		}

@@ -77,13 +77,16 @@ func (p *Printer) line(dst []byte, spans []Span, marked bool) []byte {
 	head := &spans[0]
 	length, known := 0, 0
 	for i := range spans {
-		length, known = length+spans[i].Length, known+len(spans[i].Bytes)
+		length += spans[i].Length
+		known += len(spans[i].Bytes)
 	}
 	offsetWidth := max(8, len(fmt.Sprint(head.Offset+int64(length))))
 	indent := min(2*head.Depth, maxIndent)
 	text, color, mark := human.Clean(cmp.Or(head.line, head.Text)), "", " "
 	if head.Kind == Error {
-		text, color, mark = "error: "+text, "31;1", "!"
+		text = "error: " + text
+		color = "31;1"
+		mark = "!"
 	}
 	if marked {
 		mark = ">"
@@ -99,7 +102,8 @@ func (p *Printer) line(dst []byte, spans []Span, marked bool) []byte {
 	lines := wrap(text, lineWidth-(1+offsetWidth+2+3*bytesPerRow+1)-indent, mostText)
 	for row := range max(rows, len(lines)) {
 		at, shown := head.Offset+int64(row*bytesPerRow), 0
-		if dst = append(dst, mark...); row < rows {
+		dst = append(dst, mark...)
+		if row < rows {
 			dst = p.paint(dst, "2", fmt.Sprintf("%*d  ", offsetWidth, at))
 			dst, shown = p.hex(dst, spans, row*bytesPerRow, min((row+1)*bytesPerRow, known))
 		} else {
@@ -127,7 +131,8 @@ func (p *Printer) hex(dst []byte, spans []Span, from, to int) (_ []byte, count i
 			end, color := min(to, len(s.Bytes)), colors[s.Kind]
 			if p.Mark != nil && s.holds(*p.Mark) {
 				if mark := int(*p.Mark - s.Offset); mark == at {
-					end, color = at+1, "7"
+					end = at + 1
+					color = "7"
 				} else if mark > at {
 					end = min(end, mark)
 				}
@@ -135,7 +140,8 @@ func (p *Printer) hex(dst []byte, spans []Span, from, to int) (_ []byte, count i
 			dst = append(p.paint(dst, color, fmt.Sprintf("% x", s.Bytes[at:end])), ' ')
 			at, count = end, count+end-at
 		}
-		from, to = from-len(s.Bytes), to-len(s.Bytes)
+		from -= len(s.Bytes)
+		to -= len(s.Bytes)
 	}
 	return dst, count
 }
@@ -150,7 +156,8 @@ func wrap(text string, width, most int) (lines []string) {
 		if space := strings.LastIndexByte(line, ' '); rest != "" && rest[0] != ' ' && space > len(line)/2 {
 			line, rest = text[:space], text[space:]
 		}
-		lines, text = append(lines, line), strings.TrimPrefix(rest, " ")
+		lines = append(lines, line)
+		text = strings.TrimPrefix(rest, " ")
 	}
 	return lines
 }

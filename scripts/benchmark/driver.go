@@ -28,11 +28,15 @@ func driver(job, argument string) error {
 		var doc bson.Raw
 		var line []byte
 		if job == "dump" {
-			if doc, err = bson.ReadDocument(in); err == nil {
+			doc, err = bson.ReadDocument(in)
+			if err == nil {
 				line, err = bson.MarshalExtJSON(doc, true, false)
 				_, _ = out.Write(append(line, '\n'))
 			}
-		} else if line, err = in.ReadBytes('\n'); err == nil {
+			continue
+		}
+		line, err = in.ReadBytes('\n')
+		if err == nil {
 			err = bson.UnmarshalExtJSON(line, true, &doc)
 			_, _ = out.Write(doc)
 		}

@@ -90,7 +90,9 @@ func widest(files []string) (file, field string) {
 	most := 0
 	for _, f := range files {
 		if names := firstNames(f); len(names) > most {
-			file, field, most = f, names[len(names)/2], len(names)
+			file = f
+			field = names[len(names)/2]
+			most = len(names)
 		}
 	}
 	return file, field
@@ -156,9 +158,11 @@ func sizes(files []string) {
 		for i, command := range commands {
 			output(command+" '"+file+"'", "packed")
 			if size := fileSize("packed"); i == 0 {
-				row, xz = append(row, human.Count(size)), float64(size)
+				row = append(row, human.Count(size))
+				xz = float64(size)
 			} else {
-				row, logs[i] = append(row, fmt.Sprintf("%.3f", float64(size)/xz)), logs[i]+math.Log(float64(size)/xz)
+				row = append(row, fmt.Sprintf("%.3f", float64(size)/xz))
+				logs[i] += math.Log(float64(size) / xz)
 			}
 		}
 		rows = append(rows, row)

@@ -83,7 +83,8 @@ func measure(command string) result {
 	}
 	r := result{wall: time.Since(start), cpu: cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()}
 	if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
-		if r.memory = usage.Maxrss; runtime.GOOS != "darwin" {
+		r.memory = usage.Maxrss
+		if runtime.GOOS != "darwin" {
 			r.memory <<= 10
 		}
 	}
@@ -122,7 +123,8 @@ func (c contest) run() {
 		first = cmp.Or(first, median.wall)
 		ratio, verdict := first.Seconds()/median.wall.Seconds(), ""
 		if e.target > 0 && c.entries[0] == peer {
-			if verdict = fmt.Sprintf("%g×: met", e.target); ratio < e.target {
+			verdict = fmt.Sprintf("%g×: met", e.target)
+			if ratio < e.target {
 				verdict = fmt.Sprintf("%g×: MISSED", e.target)
 			}
 		}

@@ -340,7 +340,8 @@ func FuzzDatabase(f *testing.F) {
 		problems(t, path)
 		var end int64
 		_ = format.Container(format.Request{Path: path}, func(s hexdump.Span) error {
-			if end += int64(s.Length); s.Offset+int64(s.Length) != end {
+			end += int64(s.Length)
+			if s.Offset+int64(s.Length) != end {
 				t.Fatalf("a span at %d ends at %d", s.Offset, end)
 			}
 			return nil

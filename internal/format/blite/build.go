@@ -38,7 +38,8 @@ func (b *builder) allocate(count int) uint32 {
 // blank returns pg, or a new page, as an empty one of a type.
 func (b *builder) blank(pg page, kind byte) page {
 	pg = append(pg[:0], make(page, b.size)...)
-	if pg[atType] = kind; kind == pageCatalog || kind == pageData {
+	pg[atType] = kind
+	if kind == pageCatalog || kind == pageData {
 		pg.put16(atSlotsEnd, slottedHeader)
 		pg.put16(atRecordStart, b.size)
 	}
@@ -51,7 +52,8 @@ func (b *builder) write(id uint32, pg page) {
 		b.flush()
 		b.buffer.Reset(io.NewOffsetWriter(b.w, int64(id)*int64(b.size)))
 	}
-	if b.buffered = id + 1; b.err == nil {
+	b.buffered = id + 1
+	if b.err == nil {
 		_, b.err = b.buffer.Write(pg)
 	}
 }
@@ -88,11 +90,13 @@ func (b *builder) addDocument(doc []byte) (id uint32, slot int) {
 	if first := b.size - recordMargin; len(doc) > first {
 		rest, room := doc[first:], b.size-slottedHeader
 		id := b.allocate((len(rest) + room - 1) / room)
-		header, flags = binary.LittleEndian.AppendUint32(codec.AppendInt32(nil, int32(len(doc))), id), slotOverflow
+		header = binary.LittleEndian.AppendUint32(codec.AppendInt32(nil, int32(len(doc))), id)
+		flags = slotOverflow
 		var pg page
 		for doc = doc[:first]; len(rest) > 0; id++ {
 			pg = b.blank(pg, pageOverflow)
-			if rest = rest[copy(pg[slottedHeader:], rest):]; len(rest) > 0 {
+			rest = rest[copy(pg[slottedHeader:], rest):]
+			if len(rest) > 0 {
 				pg.put32(atSlottedNext, id+1)
 			}
 			b.write(id, pg)
@@ -133,7 +137,9 @@ func (b *builder) newTree(keys int) *tree {
 	for items, most := keys, maxKeysPerNode; ; most = maxKeysPerNode + 1 {
 		l := level{items: items, nodes: max((items+most-1)/most, 1)}
 		l.first = b.allocate(l.nodes)
-		if t.levels, items = append(t.levels, l), l.nodes; l.nodes == 1 {
+		t.levels = append(t.levels, l)
+		items = l.nodes
+		if l.nodes == 1 {
 			break
 		}
 	}
@@ -148,7 +154,9 @@ func (t *tree) root() uint32 { return t.levels[len(t.levels)-1].first }
 
 func (t *tree) begin(depth int, key []byte) {
 	l := &t.levels[depth]
-	l.page, l.at, l.firstKey = t.blank(l.page, pageTree), atEntries, append(l.firstKey[:0], key...)
+	l.page = t.blank(l.page, pageTree)
+	l.at = atEntries
+	l.firstKey = append(l.firstKey[:0], key...)
 }
 
 // add adds a key with its document's place or, above the leaves, with its child.
@@ -163,10 +171,13 @@ func (t *tree) add(depth int, key []byte, target uint32, slot int) {
 		entry = append(codec.AppendInt32(entry, int32(len(key))), key...)
 		l.page.put16(atKeyCount, l.page.u16(atKeyCount)+1)
 	}
-	if entry = binary.LittleEndian.AppendUint32(entry, target); depth == 0 {
+	entry = binary.LittleEndian.AppendUint32(entry, target)
+	if depth == 0 {
 		entry = binary.LittleEndian.AppendUint16(entry, uint16(slot))
 	}
-	if l.at, l.done = len(entry), l.done+1; l.done == l.items*(l.node+1)/l.nodes {
+	l.at = len(entry)
+	l.done++
+	if l.done == l.items*(l.node+1)/l.nodes {
 		t.end(depth)
 	}
 }
@@ -176,7 +187,8 @@ func (t *tree) end(depth int) {
 	id := l.first + uint32(l.node)
 	l.page.put32(atNodeID, id)
 	if depth == 0 {
-		if l.page[atLeafFlag] = 1; l.node > 0 {
+		l.page[atLeafFlag] = 1
+		if l.node > 0 {
 			l.page.put32(atPreviousLeaf, id-1)
 		}
 		if l.node < l.nodes-1 {
@@ -184,7 +196,9 @@ func (t *tree) end(depth int) {
 		}
 	}
 	t.write(id, l.page)
-	if l.node, l.at = l.node+1, 0; depth+1 < len(t.levels) {
+	l.node++
+	l.at = 0
+	if depth+1 < len(t.levels) {
 		t.add(depth+1, l.firstKey, id, 0)
 	}
 }
@@ -208,7 +222,8 @@ func (b *builder) finish(fields []codec.Field, records [][]byte) error {
 			next := b.allocate(1)
 			pg.put32(atSlottedNext, next)
 			b.write(id, pg)
-			id, pg = next, b.blank(pg, pageCatalog)
+			id = next
+			pg = b.blank(pg, pageCatalog)
 		}
 		pg.addRecord(0, record)
 	}

@@ -101,7 +101,8 @@ func (db *Database) readDictionary() error {
 			if i > 0 && f.Name < fields[len(fields)-1].Name {
 				db.checks = append(db.checks, db.warning(id, "the dictionary is out of order at %q, so BLite may not find that name", f.Name))
 			}
-			fields, pages[f.ID] = append(fields, f), id
+			fields = append(fields, f)
+			pages[f.ID] = id
 		}
 		return nil
 	})
@@ -129,11 +130,14 @@ func (db *Database) readCatalog() error {
 			}
 			if err != nil {
 				p := db.problem(id, "in the catalog, %v", err)
-				p.Warning, db.problems = c.Collection != nil, append(db.problems, p) // a name and a root are enough to read it
+				p.Warning = c.Collection != nil
+				db.problems = append(db.problems, p) // a name and a root are enough to read it
 			}
 			if c.Collection != nil && !seen[lower(c.Name)] {
-				c.DB, seen[lower(c.Name)] = Name(db.files[0].Name), true
-				db.collections, db.catalog.Collections = append(db.collections, c), append(db.catalog.Collections, c.Collection)
+				c.DB = Name(db.files[0].Name)
+				seen[lower(c.Name)] = true
+				db.collections = append(db.collections, c)
+				db.catalog.Collections = append(db.catalog.Collections, c.Collection)
 			}
 		}
 		return nil

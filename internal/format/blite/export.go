@@ -83,7 +83,8 @@ func NewExporter(w io.WriterAt, collections []*stream.Collection, o ExportOption
 	names := map[string]*target{}
 	for _, c := range collections {
 		t := &target{Collection: c, index: len(e.targets)}
-		if e.byInput[c] = t; c.View {
+		e.byInput[c] = t
+		if c.View {
 			continue
 		}
 		e.fitter.namespace = c.Namespace()
@@ -92,7 +93,8 @@ func NewExporter(w io.WriterAt, collections []*stream.Collection, o ExportOption
 		} else if c.Name == "" || len(catalogRecord(c.DataName(), 0, 0)) > o.PageSize-recordMargin {
 			e.fitter.misfit("collection name empty or too long", "")
 		}
-		e.targets, names[lower(c.DataName())] = append(e.targets, t), t
+		e.targets = append(e.targets, t)
+		names[lower(c.DataName())] = t
 	}
 	return e
 }
@@ -108,10 +110,12 @@ func (e *Exporter) Write(c *stream.Collection, docs []byte) (err error) {
 	}
 	for rest := docs; len(rest) > 0; rest = rest[stream.Size(rest):] {
 		id, ok := codec.Lookup(rest, "_id")
-		t.hasID, t.hasWideID = t.hasID || ok, t.hasWideID || id.Type == codec.TypeInt64 || id.Type == codec.TypeDouble
+		t.hasID = t.hasID || ok
+		t.hasWideID = t.hasWideID || id.Type == codec.TypeInt64 || id.Type == codec.TypeDouble
 	}
 	if e.queued == nil {
-		if e.spool, err = tempfile.New(); err != nil {
+		e.spool, err = tempfile.New()
+		if err != nil {
 			return err
 		}
 		e.queued = bufio.NewWriter(e.spool)
@@ -154,7 +158,8 @@ func (e *Exporter) add(t *target, docs []byte) error {
 		if len(e.doc) > maxDocument {
 			f.misfit("document over 16 MiB", "")
 		} else if len(e.doc) > e.options.PageSize-recordMargin {
-			if e.overflowed++; !e.options.Overflow {
+			e.overflowed++
+			if !e.options.Overflow {
 				f.misfit("document larger than a page", "--overflow, or a larger --page-size")
 			}
 		}
@@ -230,7 +235,8 @@ func (e *Exporter) changes() (notes []string) {
 
 // Close releases the temporary files.
 func (e *Exporter) Close() {
-	if e.keys.Close(); e.spool.File != nil {
+	e.keys.Close()
+	if e.spool.File != nil {
 		_ = e.spool.Close() // its content is not wanted
 	}
 }

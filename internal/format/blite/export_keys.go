@@ -39,7 +39,8 @@ func (e *Exporter) identify(t *target, doc []byte) (_ *codec.Element, keyed bool
 
 	var kind idKind
 	e.key, kind = appendKey(append(e.key[:0], keyPrefix), &id)
-	switch t.kind = cmp.Or(t.kind, kind); {
+	t.kind = cmp.Or(t.kind, kind)
+	switch {
 	case kind == noID:
 		f.misfit("_id of unusable type "+id.Type.String(), "")
 	case min(kind, t.kind) == int32ID && max(kind, t.kind) == int64ID:
@@ -66,10 +67,12 @@ const recordTail = 8 + 4 + 2
 
 func (e *Exporter) addKey(t *target, page uint32, slot int) error {
 	t.reordered = t.reordered || bytes.Compare(e.key, t.lastKey) < 0
-	t.lastKey, t.keys = append(t.lastKey[:0], e.key...), t.keys+1
+	t.lastKey = append(t.lastKey[:0], e.key...)
+	t.keys++
 	r := binary.BigEndian.AppendUint32(e.record[:0], uint32(t.index))
 	for _, c := range e.key {
-		if r = append(r, c); c == 0 {
+		r = append(r, c)
+		if c == 0 {
 			r = append(r, 1)
 		}
 	}
@@ -88,7 +91,8 @@ func (e *Exporter) buildTrees() (roots []uint32, err error) {
 		if bytes.Equal(head, last) {
 			f.misfits.add(Finding{Kind: "_id repeated", Namespace: t.Namespace(), Path: "_id", First: int64(binary.BigEndian.Uint64(tail))})
 		}
-		if last = append(last[:0], head...); len(f.misfits) > 0 {
+		last = append(last[:0], head...)
+		if len(f.misfits) > 0 {
 			return nil
 		}
 		if roots[t.index] == 0 {
@@ -97,7 +101,8 @@ func (e *Exporter) buildTrees() (roots []uint32, err error) {
 		}
 		e.key = e.key[:0]
 		for i := 4; i < len(head)-2; i++ {
-			if e.key = append(e.key, head[i]); head[i] == 0 {
+			e.key = append(e.key, head[i])
+			if head[i] == 0 {
 				i++
 			}
 		}

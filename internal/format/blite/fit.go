@@ -87,7 +87,8 @@ func (f *fitter) id(name []byte) uint16 {
 		f.misfit("more than 65,435 names", "--ns exports fewer collections")
 		f.path = append(f.path, name)
 	case len(f.ids) < 4*math.MaxUint16:
-		if f.ids[string(name)] = id; small != string(name) {
+		f.ids[string(name)] = id
+		if small != string(name) {
 			f.lowered = append(f.lowered, string(name))
 		}
 	}
@@ -108,7 +109,8 @@ func (f *fitter) document(dst []byte, it codec.Iterator, array bool, id *codec.E
 		typeAt := len(dst)
 		var t codec.Type
 		dst, t = f.value(codec.AppendID(dst, 0, key, 2), e, array)
-		dst[typeAt], f.path = byte(t), f.path[:len(f.path)-1]
+		dst[typeAt] = byte(t)
+		f.path = f.path[:len(f.path)-1]
 	}
 	if id != nil && id.Index < 0 { // the document had none
 		element(id, []byte("_id"))
@@ -192,7 +194,10 @@ func (f *fitter) unsupported(dst []byte, e *codec.Element) ([]byte, codec.Type) 
 	}
 	first, second, t, rest := "code", "scope", codec.TypeDocument, e.Document()
 	if e.Type == codec.TypeDBPointer {
-		first, second, t, rest = "ref", "id", codec.TypeObjectID, e.Value[len(e.Value)-12:]
+		first = "ref"
+		second = "id"
+		t = codec.TypeObjectID
+		rest = e.Value[len(e.Value)-12:]
 	}
 	f.convert(kind, "{"+first+", "+second+"}")
 	doc, start := codec.BeginDocument(nil)
@@ -226,14 +231,17 @@ func (f *fitter) decimal(dst []byte, d codec.Decimal128) ([]byte, codec.Type) {
 	}
 	for ; exponent > 0 && high < highLimit; exponent-- {
 		carry, product := bits.Mul64(low, 10)
-		high, low = high*10+carry, product
+		high = high*10 + carry
+		low = product
 	}
 	for exponent < 0 && (exponent < -maxScale || high >= highLimit) {
 		quotient, remainder := bits.Div64(high%10, low, 10)
 		if remainder != 0 {
 			break
 		}
-		high, low, exponent = high/10, quotient, exponent+1
+		high = high / 10
+		low = quotient
+		exponent++
 	}
 	if !finite || high >= highLimit || exponent < -maxScale || exponent > 0 {
 		f.convert("decimal out of range", "a string")

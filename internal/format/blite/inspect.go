@@ -52,8 +52,10 @@ func examine(pg page) (what string, free int, err error) {
 		live, used := 0, slottedHeader+count*slotSize
 		for slot := 0; slot < count && err == nil; slot++ {
 			var record []byte
-			if record, _, err = pg.record(slot); record != nil {
-				live, used = live+1, used+len(record)
+			record, _, err = pg.record(slot)
+			if record != nil {
+				live++
+				used += len(record)
 			}
 		}
 		if err == nil && used > len(pg) {
@@ -66,7 +68,8 @@ func examine(pg page) (what string, free int, err error) {
 		for _, e := range entries {
 			used += 10 + len(e.key)
 		}
-		if what += " inner node"; pg[atLeafFlag] != 0 {
+		what += " inner node"
+		if pg[atLeafFlag] != 0 {
 			what = fmt.Sprintf("B-tree leaf, next %d", pg.u32(atNextLeaf))
 		}
 		return fmt.Sprintf("%s, %d keys", what, pg.u16(atKeyCount)), max(len(pg)-used, 0), err
@@ -116,7 +119,8 @@ func (r *collectionReader) checkTree() error {
 			if err == nil && !seen.add(id) {
 				err = r.db.problem(id, "the tree leads here twice")
 			} else if err == nil && pg[atLeafFlag] == 0 {
-				if entries, err = pg.entries(nil); err != nil {
+				entries, err = pg.entries(nil)
+				if err != nil {
 					err = r.db.problem(id, "%v", err)
 				}
 			}
@@ -164,8 +168,11 @@ func (db *Database) Use() (*Use, error) {
 		types[pg.kind()].FreeBytes += int64(free)
 	})
 	for kind, t := range types {
-		if t.Type = kindName(byte(kind)); t.Pages > 0 {
-			use.Types, use.Pages, use.FreeBytes = append(use.Types, t), use.Pages+t.Pages, use.FreeBytes+t.FreeBytes
+		t.Type = kindName(byte(kind))
+		if t.Pages > 0 {
+			use.Types = append(use.Types, t)
+			use.Pages += t.Pages
+			use.FreeBytes += t.FreeBytes
 		}
 	}
 	return use, err
@@ -194,7 +201,8 @@ func (db *Database) Container(emit func(hexdump.Span) error) error {
 			if blank > 0 {
 				out.Add(blank*db.size, hexdump.Data, 0, name, fmt.Sprintf("%s pages %d to %d: unused", name, int(number)-blank, number-1))
 			}
-			if blank = 0; n < len(pg) {
+			blank = 0
+			if n < len(pg) {
 				break
 			}
 			kind := hexdump.Data
@@ -202,14 +210,16 @@ func (db *Database) Container(emit func(hexdump.Span) error) error {
 			if logged {
 				what += " (the log has a newer image)"
 			} else if err != nil {
-				kind, what = hexdump.Error, what+": "+err.Error()
+				kind = hexdump.Error
+				what = what + ": " + err.Error()
 			}
 			out.Add(db.size, kind, 0, name, fmt.Sprintf("%s page %d: %s", name, number, what))
 		}
 		if rest := file.Size - out.Offset; rest > 0 {
 			out.Add(int(rest), hexdump.Error, 0, name, "expected a whole page")
 		}
-		if base += file.Size; out.Err != nil {
+		base += file.Size
+		if out.Err != nil {
 			return out.Err
 		}
 	}

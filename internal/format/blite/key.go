@@ -50,7 +50,8 @@ func appendKey(dst []byte, id *codec.Element) ([]byte, idKind) {
 
 // parseGUID reads what .NET takes for a Guid, and returns it in .NET's byte order.
 func parseGUID(s []byte) (guid [16]byte, ok bool) {
-	if s = bytes.TrimSpace(s); len(s) == 38 && (s[0] == '{' && s[37] == '}' || s[0] == '(' && s[37] == ')') {
+	s = bytes.TrimSpace(s)
+	if len(s) == 38 && (s[0] == '{' && s[37] == '}' || s[0] == '(' && s[37] == ')') {
 		s = s[1:37]
 	}
 	var digits [32]byte

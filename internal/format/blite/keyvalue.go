@@ -25,7 +25,8 @@ func (db *Database) noteKeyValues() error {
 	entries := 0
 	for i := 0; i < len(pages) && err == nil; i++ {
 		var pg page
-		if pg, err = db.readAs(pages[i], pageKeyValue); err == nil {
+		pg, err = db.readAs(pages[i], pageKeyValue)
+		if err == nil {
 			entries += len(pg.liveValues())
 		}
 	}
@@ -37,7 +38,9 @@ func (db *Database) noteKeyValues() error {
 		return err
 	}
 	p := stream.Warningf("the database has a key-value store; %s not documents, and are left out", what)
-	p.File, p.Kind, p.Hint = db.files[0].Name, errKeyValues, "keep the database itself if you need them"
+	p.File = db.files[0].Name
+	p.Kind = errKeyValues
+	p.Hint = "keep the database itself if you need them"
 	db.problems = append(db.problems, p)
 	return nil
 }

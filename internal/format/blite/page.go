@@ -145,7 +145,9 @@ type treeEntry struct {
 func (p page) entries(dst []treeEntry) ([]treeEntry, error) {
 	at, tail := atEntries, 6
 	if p[atLeafFlag] == 0 {
-		dst, at, tail = append(dst, treeEntry{page: p.u32(at)}), at+4, 4
+		dst = append(dst, treeEntry{page: p.u32(at)})
+		at += 4
+		tail = 4
 	}
 	for i := range p.u16(atKeyCount) {
 		if at+4+tail > len(p) || int64(p.u32(at)) > int64(len(p)-at-4-tail) {
@@ -156,7 +158,8 @@ func (p page) entries(dst []treeEntry) ([]treeEntry, error) {
 		if tail == 6 {
 			e.slot = p.u16(end + 4)
 		}
-		dst, at = append(dst, e), end+tail
+		dst = append(dst, e)
+		at = end + tail
 	}
 	return dst, nil
 }

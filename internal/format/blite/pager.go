@@ -69,7 +69,8 @@ func (p *pager) openCompanions(path string) (err error) {
 	open := func(name string) *unwrap.Stream {
 		s, failure := unwrap.Open(name, nil)
 		if failure == nil {
-			if main.Own(closer(s.Close)); s.At != nil {
+			main.Own(closer(s.Close))
+			if s.At != nil {
 				return s
 			}
 		} else if !isAbsent(failure) {
@@ -83,7 +84,8 @@ func (p *pager) openCompanions(path string) (err error) {
 			p.files[inIndexFile] = s
 		}
 	}
-	if p.log = open(c.otherLog); p.log == nil && !exists(c.collections) {
+	p.log = open(c.otherLog)
+	if p.log == nil && !exists(c.collections) {
 		p.log = open(c.log)
 	}
 	if slots := open(filepath.Join(c.collections, ".slots")); slots != nil {
@@ -147,7 +149,8 @@ func (p *pager) read(id uint32) (page, error) {
 		return nil, p.problem(id, "it lies past the end of the file")
 	}
 	buffer := slot.page
-	if slot.page = nil; buffer == nil {
+	slot.page = nil
+	if buffer == nil {
 		buffer = make(page, p.size)
 	}
 	if n, err := file.At.ReadAt(buffer, at); n < len(buffer) {

@@ -30,7 +30,9 @@ func (db *Database) Read(sink stream.Sink, o *stream.Options) error {
 		}
 	}
 	format := o.Format
-	format.IDWidth, format.Names, format.Dialect = 2, db.dictionary.Names(), codec.BLite
+	format.IDWidth = 2
+	format.Names = db.dictionary.Names()
+	format.Dialect = codec.BLite
 	for _, c := range db.collections {
 		if !sink.Wants(c.Collection) {
 			continue
@@ -68,7 +70,8 @@ type collectionReader struct {
 }
 
 func (r *collectionReader) report(p *stream.Problem) error {
-	if p.Namespace = r.Namespace(); !p.Warning && p.Hint == "" {
+	p.Namespace = r.Namespace()
+	if !p.Warning && p.Hint == "" {
 		p.Hint = stream.SalvageHint
 	}
 	if err := r.flush(); err != nil {
@@ -79,7 +82,8 @@ func (r *collectionReader) report(p *stream.Problem) error {
 
 func (r *collectionReader) flush() error {
 	chunk := r.chunk
-	if r.chunk = nil; chunk == nil || chunk.Count == 0 {
+	r.chunk = nil
+	if chunk == nil || chunk.Count == 0 {
 		return nil
 	}
 	r.offset += int64(len(chunk.Data))
@@ -97,7 +101,8 @@ func (db *Database) edgeLeaf(id uint32, last bool) (uint32, page, error) {
 		if err != nil && last {
 			return id, nil, db.problem(id, "%v", err)
 		}
-		if id = entries[0].page; last {
+		id = entries[0].page
+		if last {
 			id = entries[len(entries)-1].page
 		}
 	}
@@ -156,10 +161,13 @@ func (r *collectionReader) entry(leaf uint32, e treeEntry) (err error) {
 	r.lastKey = append(r.lastKey[:0], e.key...)
 
 	if r.chunk == nil {
-		if r.chunk, err = r.sink.Chunk(); err != nil {
+		r.chunk, err = r.sink.Chunk()
+		if err != nil {
 			return err
 		}
-		r.chunk.Collection, r.chunk.Format, r.chunk.Offset = r.Collection, r.format, r.offset
+		r.chunk.Collection = r.Collection
+		r.chunk.Format = r.format
+		r.chunk.Offset = r.offset
 		r.chunk.Origin = stream.Origin{File: r.db.files[0].Name, OffsetIn: offsetIn}
 	}
 	start := len(r.chunk.Data)
@@ -169,7 +177,9 @@ func (r *collectionReader) entry(leaf uint32, e treeEntry) (err error) {
 	}
 	switch p := stream.AsProblem(err, 0); {
 	case err == nil:
-		if r.chunk.Data, r.chunk.Count = data, r.chunk.Count+1; len(data) >= stream.ChunkSize {
+		r.chunk.Data = data
+		r.chunk.Count++
+		if len(data) >= stream.ChunkSize {
 			return r.flush()
 		}
 		return nil
@@ -216,7 +226,8 @@ func (r *collectionReader) fetch(dst []byte, e treeEntry) ([]byte, error) {
 		case flags&slotOverflow == 0:
 			dst = append(dst, record...)
 		default:
-			if dst, err = r.overflow(dst, e.page, record); err != nil {
+			dst, err = r.overflow(dst, e.page, record)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -240,11 +251,13 @@ func (r *collectionReader) overflow(dst []byte, id uint32, record page) ([]byte,
 		return nil, stream.WithHint(r.db.problem(id, "expected a document of at most %d bytes, found a size of %d", limit, total), stream.SizeHint)
 	}
 	end := len(dst) + total
-	if dst = append(dst, record[8:]...); len(dst) == end {
+	dst = append(dst, record[8:]...)
+	if len(dst) == end {
 		return dst, nil
 	}
 	err := r.db.chain(next, pageOverflow, atSlottedNext, func(_ uint32, pg page) error {
-		if dst = append(dst, pg[slottedHeader:][:min(len(pg)-slottedHeader, end-len(dst))]...); len(dst) == end {
+		dst = append(dst, pg[slottedHeader:][:min(len(pg)-slottedHeader, end-len(dst))]...)
+		if len(dst) == end {
 			return errWhole
 		}
 		return nil

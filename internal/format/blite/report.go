@@ -39,7 +39,8 @@ const maxFindings = 1000
 
 func (t tally) add(f Finding) {
 	first := f.First
-	if f.First = 0; t[f] == nil && len(t) >= maxFindings {
+	f.First = 0
+	if t[f] == nil && len(t) >= maxFindings {
 		f.Path = "(other fields)"
 	}
 	if t[f] == nil {

@@ -75,7 +75,10 @@ func (r *rules) dictionary() {
 			key := uint16(u16(page, at+1+len(name)))
 			r.require(name == strings.ToLower(name) && !seen[name] && (i == 0 || name > last), "%q is lower-case, unique and sorted", name)
 			r.require(key >= 101 && !r.names[key], "%q has an id of its own, from 101", name)
-			seen[name], r.names[key], start, last = true, true, min(start, at), name
+			seen[name] = true
+			r.names[key] = true
+			start = min(start, at)
+			last = name
 		}
 		r.require(page[4] == 7 && u16(page, 34) == start && start >= 36+2*u16(page, 32), "dictionary page %d says where its entries start", id)
 	}
@@ -86,7 +89,8 @@ func (r *rules) slots(id int) (records [][]byte) {
 	for slot := range u16(page, 8) {
 		at, length := u16(page, 24+8*slot), u16(page, 26+8*slot)
 		r.require(at+length == start && u32(page, 28+8*slot)&^2 == 0, "page %d, slot %d is live and right below the one before", id, slot)
-		records, start = append(records, page[at:at+length]), at
+		records = append(records, page[at:at+length])
+		start = at
 	}
 	r.require(u16(page, 10) == 24+8*len(records) && u16(page, 12) == start && start >= u16(page, 10), "page %d says where its slots end and its records start", id)
 	return records
@@ -102,9 +106,11 @@ func (r *rules) tree(root int, counter int64) {
 		leaf, count := page[36] != 0, u16(page, 37)
 		r.require(page[4] == 4 && count <= 64 && (leaf || count >= 1), "node %d has from 1 to 64 keys", id)
 		if leaf {
-			leaves, depths = append(leaves, id), append(depths, depth)
+			leaves = append(leaves, id)
+			depths = append(depths, depth)
 		} else {
-			least, at = walk(u32(page, at), depth+1), at+4
+			least = walk(u32(page, at), depth+1)
+			at += 4
 		}
 		for i := range count {
 			key := page[at+4:][:u32(page, at)]
@@ -117,7 +123,8 @@ func (r *rules) tree(root int, counter int64) {
 			}
 			r.require(key[0] == 2 && len(key) <= (r.size-52)/64-10, "key %x has the prefix and fits", key)
 			r.require(len(keys) == 0 || bytes.Compare(keys[len(keys)-1], key) < 0, "key %x is unique and sorted", key)
-			if keys = append(keys, key); i == 0 {
+			keys = append(keys, key)
+			if i == 0 {
 				least = key
 			}
 			kinds[r.document(u32(page, at), u16(page, at+4), key[1:], counter)] = true
@@ -167,7 +174,8 @@ func (r *rules) document(id, slot int, key []byte, counter int64) (kind string) 
 		case codec.TypeString:
 			want = it.Text()
 			if g, err := hex.DecodeString(strings.ReplaceAll(string(want), "-", "")); err == nil && len(g) == 16 {
-				want, kind = append([]byte{g[3], g[2], g[1], g[0], g[5], g[4], g[7], g[6]}, g[8:]...), "Guid "
+				want = append([]byte{g[3], g[2], g[1], g[0], g[5], g[4], g[7], g[6]}, g[8:]...)
+				kind = "Guid "
 			}
 		}
 		if want != nil && bytes.Equal(want, key) {
@@ -183,7 +191,8 @@ func (r *rules) values(it codec.Iterator, array bool) {
 	seen := map[uint16]bool{}
 	for it.Next() {
 		r.require(array && it.ID == uint16(it.Index) || !array && r.names[it.ID] && !seen[it.ID], "id %d is an index, or in the dictionary and used once", it.ID)
-		switch seen[it.ID] = true; it.Type {
+		seen[it.ID] = true
+		switch it.Type {
 		case codec.TypeDocument, codec.TypeArray:
 			r.values(it.Children(), it.Type == codec.TypeArray)
 		case codec.TypeDate:

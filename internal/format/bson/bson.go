@@ -49,11 +49,13 @@ func Send(in *unwrap.Stream, c *stream.Collection, sink stream.Sink, o *stream.O
 	case o.Salvage:
 		err = f.salvage(c)
 	default:
-		if err = f.Send(c, nil); err == nil && len(in.Peek(1)) > 0 {
+		err = f.Send(c, nil)
+		if err == nil && len(in.Peek(1)) > 0 {
 			err = f.Fail(c)
 		}
 	}
-	if err = cmp.Or(err, in.Err()); err != nil {
+	err = cmp.Or(err, in.Err())
+	if err != nil {
 		return err
 	}
 	return stream.SendLast(sink, c)
@@ -77,8 +79,12 @@ func (f *Framer) Send(c *stream.Collection, seen func([]byte)) error {
 		if err != nil {
 			return err
 		}
-		chunk.Collection, chunk.Origin, chunk.Offset, chunk.Format = c, f.In.Origin(), f.In.Offset(), &f.Options.Format
-		if f.fill(chunk); chunk.Count == 0 {
+		chunk.Collection = c
+		chunk.Origin = f.In.Origin()
+		chunk.Offset = f.In.Offset()
+		chunk.Format = &f.Options.Format
+		f.fill(chunk)
+		if chunk.Count == 0 {
 			return nil
 		}
 		if seen != nil {
@@ -130,7 +136,8 @@ func whole(b []byte, limit int, count *int) (end int) {
 		if size < minSize || size > limit || size > len(b)-end {
 			break
 		}
-		end, n = end+size, n+1
+		end += size
+		n++
 	}
 	*count += n
 	return end
@@ -158,7 +165,10 @@ func (f *Framer) Fail(c *stream.Collection) error {
 			chunk.Data, _ = unwrap.Append(chunk.Data, f.In, max(stream.ChunkSize, len(f.In.Peek(0))))
 			stored.Bytes = chunk.Data
 		}
-		chunk.Collection, chunk.Origin, chunk.Count, chunk.Broken = c, f.In.Origin(), 1, true
+		chunk.Collection = c
+		chunk.Origin = f.In.Origin()
+		chunk.Count = 1
+		chunk.Broken = true
 		chunk.Unpack = stream.Single(stored)
 		if err := f.Sink.Send(); err != nil {
 			return err

@@ -74,7 +74,8 @@ func (s *Searcher) Bytes(at int64, n int) []byte {
 		var err error
 		s.credit -= int64(size) / 16
 		s.window, err = unwrap.Append(s.window[:0], io.NewSectionReader(s.in.At, at, int64(size)), size)
-		if s.base = at; err != nil {
+		s.base = at
+		if err != nil {
 			s.err = err
 			return nil
 		}
@@ -133,7 +134,8 @@ func (s *Searcher) Next(at int64, visit func(at int64, doc []byte)) Run {
 		if visit != nil {
 			visit(run.End, s.Bytes(run.End, size))
 		}
-		s.lastWhole, run.End = run.End, run.End+int64(size)
+		s.lastWhole = run.End
+		run.End += int64(size)
 	}
 	if run.End > at {
 		return run
@@ -151,7 +153,8 @@ func (s *Searcher) zeroed(at int64, size int) bool {
 		for it.Next() {
 			lastOfLevel = it
 		}
-		if it, last = lastOfLevel, lastOfLevel.Element; !last.Type.Nests() {
+		it, last = lastOfLevel, lastOfLevel.Element
+		if !last.Type.Nests() {
 			break
 		}
 	}
@@ -175,7 +178,8 @@ func (s *Searcher) diagnose(at int64, size int) (cause *stream.Problem, from int
 	if !bad {
 		return stream.Problemf(at, "a run of zeros may reach into the last value of this document"), at + int64(size)
 	}
-	if from = at + int64(max(e.Offset, 1)); len(doc) == size {
+	from = at + int64(max(e.Offset, 1))
+	if len(doc) == size {
 		return stream.AsProblem(e, at), from
 	}
 	// If the last value fits the document and only the input is too short for it, the file is cut there.
@@ -190,7 +194,8 @@ func (s *Searcher) damage(at int64) Run {
 	cause, from := s.diagnose(at, size)
 	declaredEnd := at + int64(size)
 	for p := from; p < s.in.Size && s.err == nil; p++ {
-		if s.credit += 32; s.credit < 0 && p != declaredEnd {
+		s.credit += 32
+		if s.credit < 0 && p != declaredEnd {
 			continue
 		}
 		n := s.item(p)
@@ -215,7 +220,8 @@ func (s *Searcher) damage(at int64) Run {
 
 // firstName returns the name of the first field of the document at an offset, if there is one.
 func (s *Searcher) firstName(at int64) (name string, size int) {
-	if size = s.document(at); size > minSize {
+	size = s.document(at)
+	if size > minSize {
 		it := s.format.Elements(s.Bytes(at, size))
 		it.Next()
 		name = it.Label()
@@ -268,7 +274,8 @@ func (s *Searcher) endsParent(p int64) bool {
 			return false
 		}
 		if rest[0] == 0 {
-			if p++; p == s.in.Size || s.item(p) > 0 {
+			p++
+			if p == s.in.Size || s.item(p) > 0 {
 				return true
 			}
 			zeros++
@@ -283,10 +290,12 @@ func (s *Searcher) endsParent(p int64) bool {
 		if n < 0 && len(rest) >= value+4 && uint(stream.Size(rest[value:])) <= maxProof {
 			n = codec.ValueSize(t, s.Bytes(p+int64(value), stream.Size(rest[value:])+32))
 		}
-		if s.credit -= int64(value); n < 0 {
+		s.credit -= int64(value)
+		if n < 0 {
 			return false
 		}
-		p, zeros = p+int64(value+n), 0
+		p += int64(value + n)
+		zeros = 0
 	}
 	return false
 }
@@ -303,8 +312,12 @@ func (f *Framer) SendRun(s *Searcher, c *stream.Collection, start, end int64, se
 		if chunk.Count == 0 {
 			return errors.Join(s.err, errors.New(f.In.Name+" changed while it was read"))
 		}
-		chunk.Collection, chunk.Origin, chunk.Offset, chunk.Format = c, f.In.Origin(), start, &f.Options.Format
-		if start += int64(len(chunk.Data)); seen != nil {
+		chunk.Collection = c
+		chunk.Origin = f.In.Origin()
+		chunk.Offset = start
+		chunk.Format = &f.Options.Format
+		start += int64(len(chunk.Data))
+		if seen != nil {
 			seen(chunk.Data)
 		}
 		if err := f.Sink.Send(); err != nil {
@@ -328,7 +341,8 @@ func (f *Framer) salvage(c *stream.Collection) error {
 	s := NewSearcher(f.In, f.Options.Format)
 	for at := int64(0); at < f.In.Size && err == nil; {
 		run := s.Next(at, nil)
-		switch at = run.End; {
+		at = run.End
+		switch {
 		case s.err != nil:
 			return s.err
 		case run.Cause == nil:

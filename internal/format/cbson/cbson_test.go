@@ -63,7 +63,8 @@ func (c *collector) Send() (failure error) {
 		c.docs, failure = s.Format.AppendBSON(c.docs, s.Bytes)
 		return failure == nil
 	})
-	if c.chunk = (stream.Chunk{}); err != nil {
+	c.chunk = (stream.Chunk{})
+	if err != nil {
 		return err
 	}
 	return failure
@@ -94,7 +95,8 @@ type rawFrame struct {
 func split(file []byte) (frames []rawFrame) {
 	for rest := file[fileHeaderSize:]; len(rest) > 0; {
 		f, _ := parseFrame(rest)
-		frames, rest = append(frames, rawFrame{f.kind, rest[frameHeaderSize:][:f.length]}), rest[frameHeaderSize+f.length:]
+		frames = append(frames, rawFrame{f.kind, rest[frameHeaderSize:][:f.length]})
+		rest = rest[frameHeaderSize+f.length:]
 	}
 	return frames
 }
@@ -120,7 +122,8 @@ func add(w *fileWriter, f rawFrame) {
 	case kindNames:
 		var d codec.Dictionary
 		_ = addNames(&d, f.payload)
-		w.fields, w.version = append(w.fields, d.Fields()...), d.Version
+		w.fields = append(w.fields, d.Fields()...)
+		w.version = d.Version
 	case kindBlock:
 		b, _ := parseBlock(f.payload, 1<<40)
 		w.index.entries = append(w.index.entries, entry{frame{kindBlock, w.offset, len(f.payload), checksum(f.payload)}, b.extent})
@@ -280,7 +283,8 @@ type sparse struct {
 }
 
 func (s *sparse) Write(b []byte) (int, error) {
-	s.pieces[s.size], s.size = slices.Clone(b), s.size+int64(len(b))
+	s.pieces[s.size] = slices.Clone(b)
+	s.size += int64(len(b))
 	return len(b), nil
 }
 
@@ -335,7 +339,8 @@ func FuzzReader(f *testing.F) {
 		}
 		var at int64
 		testkit.Check(t, Container(unwrap.New("f", bytes.NewReader(file), nil), &stream.Options{Format: limits}, func(s hexdump.Span) error {
-			if at += int64(s.Length); s.Offset+int64(s.Length) != at {
+			at += int64(s.Length)
+			if s.Offset+int64(s.Length) != at {
 				t.Fatalf("a span at %d ends at %d", s.Offset, at)
 			}
 			return nil

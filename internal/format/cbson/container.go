@@ -47,7 +47,8 @@ func Container(in *unwrap.Stream, o *stream.Options, emit func(hexdump.Span) err
 		ended = f.kind == kindEnd
 		return out.Err
 	})
-	if gap(in.Size); !ended {
+	gap(in.Size)
+	if !ended {
 		out.Add(0, hexdump.Error, 0, "end", "expected an end frame, found the end of the file")
 	}
 	if err != nil {
@@ -64,7 +65,8 @@ func (r *Reader) label(out *stream.Labeller, f frame, payload []byte) error {
 		if err != nil {
 			return err
 		}
-		r.catalog, text = cat, fmt.Sprint("collections: ", len(cat.Collections))
+		r.catalog = cat
+		text = fmt.Sprint("collections: ", len(cat.Collections))
 	case kindNames:
 		known := len(r.dictionary.Fields())
 		if err := addNames(&r.dictionary, payload); err != nil {

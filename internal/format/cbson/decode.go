@@ -155,7 +155,8 @@ func (b *block) checkSizes(rows []byte) error {
 // frameProblem says that the content of a frame with a good checksum cannot be used.
 func frameProblem(at int64, what string, err error) *stream.Problem {
 	p := stream.Problemf(at, "%s cannot be read: %v", what, err)
-	switch p.Kind = err; {
+	p.Kind = err
+	switch {
 	case errors.Is(err, errUnknown):
 		p.Hint = newerHint
 	case errors.Is(err, codec.ErrTooLarge):

@@ -93,12 +93,14 @@ func (e *blockEncoder) encode(j *job) {
 	j.columns, j.mismatch = nil, nil
 	b := &j.block
 	for b.idWidth = 1; ; b.idWidth++ {
-		if j.err = e.transcode(j); b.idWidth == 2 || !errors.Is(j.err, codec.ErrNoID) {
+		j.err = e.transcode(j)
+		if b.idWidth == 2 || !errors.Is(j.err, codec.ErrNoID) {
 			break
 		}
 	}
 	<-j.turn
-	j.fields, b.first = e.shared.dictionary.Fields(), e.shared.written[b.collection]+1
+	j.fields = e.shared.dictionary.Fields()
+	b.first = e.shared.written[b.collection] + 1
 	e.names = e.shared.dictionary.Names()
 	e.shared.written[b.collection] += int64(b.count)
 	close(j.named)
@@ -106,7 +108,8 @@ func (e *blockEncoder) encode(j *job) {
 		return
 	}
 
-	if b.method = e.options.Method; b.count == 0 {
+	b.method = e.options.Method
+	if b.count == 0 {
 		b.method = pack.None
 	}
 	if e.columns == nil || b.count == 0 || !e.asColumns(j) {
@@ -123,7 +126,8 @@ func (e *blockEncoder) transcode(j *job) error {
 	for docs := j.docs; len(docs) > 0; j.block.count++ {
 		doc, start := docs[:stream.Size(docs)], len(rows)
 		var err error
-		if rows, err = e.codec.Append(rows, doc); err != nil && !errors.Is(err, codec.ErrArrayKey) {
+		rows, err = e.codec.Append(rows, doc)
+		if err != nil && !errors.Is(err, codec.ErrArrayKey) {
 			return err
 		}
 		if err != nil || len(rows)-start > limit {

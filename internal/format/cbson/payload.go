@@ -103,7 +103,9 @@ func decodeCatalog(payload []byte, limit int) (*stream.Catalog, error) {
 		case tagCollection:
 			flags := body.Uint()
 			coll := &stream.Collection{DB: string(body.Bytes()), Name: string(body.Bytes()), FileName: string(body.Bytes())}
-			coll.View, coll.Buckets, coll.Dumped = flags&isView != 0, flags&hasBuckets != 0, flags&wasDumped != 0
+			coll.View = flags&isView != 0
+			coll.Buckets = flags&hasBuckets != 0
+			coll.Dumped = flags&wasDumped != 0
 			if flags&hasMetadata != 0 {
 				coll.Metadata = body.Rest
 			}
@@ -127,7 +129,8 @@ func encodeNames(version int, fields []codec.Field) []byte {
 	out := pack.AppendInts(nil, version, len(fields))
 	var last uint16
 	for _, f := range fields {
-		out, last = append(pack.AppendInts(out, f.ID-last), byte(f.Type), byte(len(f.Name))), f.ID
+		out = append(pack.AppendInts(out, f.ID-last), byte(f.Type), byte(len(f.Name)))
+		last = f.ID
 	}
 	for _, f := range fields {
 		out = append(out, f.Name...)
@@ -213,7 +216,9 @@ func (b *block) appendHeader(dst []byte) []byte {
 func parseBlock(payload []byte, limit int) (block, error) {
 	c := pack.Cursor{Rest: payload}
 	b := block{extent: readExtent(&c), first: int64(c.Int(1 << 60)), last: c.Byte()&1 != 0}
-	b.layout, b.idWidth, b.method = Layout(c.Byte()), int(c.Byte()), pack.Method(c.Byte())
+	b.layout = Layout(c.Byte())
+	b.idWidth = int(c.Byte())
+	b.method = pack.Method(c.Byte())
 	b.data = c.Rest
 	switch {
 	case c.Bad || b.count > b.bsonSize/5 || b.rawSize/2 > b.bsonSize:
@@ -271,7 +276,8 @@ func (x *index) encode() []byte {
 	for i := range x.entries {
 		e := &x.entries[i]
 		out = binary.LittleEndian.AppendUint32(pack.AppendInts(out, e.offset-end, int64(e.length)), e.crc)
-		out, end = e.extent.append(out), e.end()
+		out = e.extent.append(out)
+		end = e.end()
 	}
 	return out
 }
@@ -283,7 +289,8 @@ func parseIndex(payload []byte, offset int64) (*index, error) {
 	for end := int64(0); len(c.Rest) > 0; {
 		e := entry{frame: frame{kind: kindBlock, offset: end + int64(c.Int(1<<48)), length: c.Int(math.MaxUint32), crc: c.Uint32()}}
 		e.extent, end = readExtent(&c), e.end()
-		if x.entries = append(x.entries, e); end > offset || e.bsonSize > math.MaxUint32 || e.rawSize > math.MaxUint32 {
+		x.entries = append(x.entries, e)
+		if end > offset || e.bsonSize > math.MaxUint32 || e.rawSize > math.MaxUint32 {
 			c.Fail()
 		}
 	}

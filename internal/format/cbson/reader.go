@@ -53,7 +53,8 @@ func Open(in *unwrap.Stream, o *stream.Options) (*Reader, error) {
 			return nil, err
 		case f.kind == kindCatalog:
 			r.seen.catalog = payload
-			if r.catalog, err = decodeCatalog(payload, r.limit); err != nil {
+			r.catalog, err = decodeCatalog(payload, r.limit)
+			if err != nil {
 				return nil, r.unusable(f, err)
 			}
 			return r, nil
@@ -104,7 +105,8 @@ func (r *Reader) next(in *unwrap.Stream, dst []byte) (frame, []byte, error) {
 		return f, nil, r.unusable(f, tooLarge(f.length, 2*r.limit))
 	default:
 		in.Skip(frameHeaderSize)
-		if dst, _ = unwrap.Append(dst, in, f.length); len(dst) < f.length {
+		dst, _ = unwrap.Append(dst, in, f.length)
+		if len(dst) < f.length {
 			p = stream.Problemf(in.Offset(), "the file is cut short: the %s frame at byte %d lacks %d bytes", f.name(), at, f.length-len(dst))
 		} else if crc := checksum(dst); crc != f.crc {
 			p = stream.Problemf(at, "the %s frame (bytes %d to %d) is damaged: expected checksum %08x, found %08x", f.name(), at, f.end()-1, f.crc, crc)
@@ -162,7 +164,8 @@ func (r *Reader) readInOrder(sink stream.Sink, o *stream.Options) error {
 			err = sink.Report(stream.AsProblem(err, 0))
 		case err != nil:
 		case f.kind == kindNames:
-			if err = addNames(&r.dictionary, payload); err != nil {
+			err = addNames(&r.dictionary, payload)
+			if err != nil {
 				err = r.unusable(f, err)
 			}
 		case f.kind == kindSum:
@@ -218,7 +221,8 @@ func (r *Reader) describeLoss(p *stream.Problem, x *index, offset int64) *stream
 		return p
 	}
 	lost := x.entries[i]
-	p.Namespace, p.Document = r.catalog.Collections[lost.collection].Namespace(), 1
+	p.Namespace = r.catalog.Collections[lost.collection].Namespace()
+	p.Document = 1
 	for _, e := range x.entries[:i] {
 		if e.collection == lost.collection {
 			p.Document += int64(e.count)
@@ -236,7 +240,8 @@ func (r *Reader) parseBlock(f frame, payload []byte) (block, error) {
 	if err != nil {
 		return b, r.unusable(f, err)
 	}
-	r.Layout, r.Method = max(r.Layout, b.layout), max(r.Method, b.method)
+	r.Layout = max(r.Layout, b.layout)
+	r.Method = max(r.Method, b.method)
 	return b, nil
 }
 
@@ -255,11 +260,17 @@ func (r *Reader) send(sink stream.Sink, o *stream.Options, at int64, b *block, p
 	}
 	plain := codec.Format{MaxDepth: o.Format.MaxDepth, MaxSize: o.Format.MaxSize, AllowInvalidUTF8: o.Format.AllowInvalidUTF8}
 	rows := plain
-	rows.IDWidth, rows.Names, rows.InlineNames = b.idWidth, r.dictionary.Names(), true
+	rows.IDWidth = b.idWidth
+	rows.Names = r.dictionary.Names()
+	rows.InlineNames = true
 	sent := stream.Reuse[sentBlock](&chunk.State)
 	*sent = sentBlock{block: *b, at: at, options: o, file: r.in.Origin(), formats: [2]codec.Format{rows, plain}, bson: sent.bson}
 	chunk.Collection, chunk.Origin = r.catalog.Collections[b.collection], stream.Origin{File: r.in.Name, OffsetIn: offsetIn}
-	chunk.Count, chunk.First, chunk.Last, chunk.Offset, chunk.Unpack = b.count, b.first, b.last, position, unpackBlock
+	chunk.Count = b.count
+	chunk.First = b.first
+	chunk.Last = b.last
+	chunk.Offset = position
+	chunk.Unpack = unpackBlock
 	chunk.Size = b.bsonSize
 	return sink.Send()
 }

@@ -55,7 +55,8 @@ func (r *Reader) walk(visit func(at int64, f frame, payload []byte, sound bool) 
 		}
 		if _, follows := parseFrame(in.Peek(frameHeaderSize)); !sound && !follows && retries > 0 {
 			// Bytes may be missing from this frame, so that the next starts inside it.
-			in, retries = r.in.From(at+frameHeaderSize), retries-int64(len(payload))
+			in = r.in.From(at + frameHeaderSize)
+			retries -= int64(len(payload))
 		}
 	}
 }
@@ -139,8 +140,10 @@ func ownFrames(frames []foundFrame, x *index) []foundFrame {
 		} else if !inLine {
 			continue
 		}
-		if own = append(own, f); inLine {
-			shift, end = f.shift(), f.end()
+		own = append(own, f)
+		if inLine {
+			shift = f.shift()
+			end = f.end()
 		}
 	}
 	slices.SortStableFunc(own, func(a, b foundFrame) int { return cmp.Compare(a.offset, b.offset) })
@@ -200,7 +203,8 @@ func (r *Reader) reportGaps(frames []foundFrame, x *index, soundHeader bool) {
 		} else if f.kind != 0 && f.shift() != shift {
 			r.note(stream.Problemf(f.at, "the %s frame here was written at byte %d: frames have been lost, repeated or moved", f.name(), f.offset))
 		}
-		at, shift = f.at+frameHeaderSize+int64(f.length), f.shift()
+		at = f.at + frameHeaderSize + int64(f.length)
+		shift = f.shift()
 	}
 	if len(frames) == 0 || frames[len(frames)-1].kind != kindEnd {
 		r.note(stream.Problemf(r.in.Size, "the file has no end frame: whatever came after this is lost"))
@@ -234,7 +238,8 @@ func (r *Reader) readSalvaged(sink stream.Sink, o *stream.Options) error {
 		if err != nil {
 			return err
 		}
-		if chunk.Data = r.payloadOf(f, chunk.Data); checksum(chunk.Data) != f.crc {
+		chunk.Data = r.payloadOf(f, chunk.Data)
+		if checksum(chunk.Data) != f.crc {
 			return fmt.Errorf("%s changed or failed while it was read", r.in.Name)
 		}
 		b, err := r.parseBlock(f.frame, chunk.Data)

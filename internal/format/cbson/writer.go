@@ -75,7 +75,8 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 	close(wr.named)
 	items := 2*o.Jobs + 1
 	if o.Layout == Columns {
-		wr.blockSize, items = column.BlockSize(o.Level), o.Jobs+1
+		wr.blockSize = column.BlockSize(o.Level)
+		items = o.Jobs + 1
 	}
 	wr.shared.written = make([]int64, len(cat.Collections))
 	wr.shared.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
@@ -105,7 +106,9 @@ func (w *Writer) Write(collection int, docs []byte) error {
 		if cap(w.tail)-len(w.tail) < end && len(w.tail)+end > w.blockSize/8 {
 			w.tail = append(make([]byte, 0, max(w.blockSize, len(w.tail)+end)), w.tail...)
 		}
-		if w.tail, docs = append(w.tail, docs[:end]...), docs[end:]; len(docs) == 0 {
+		w.tail = append(w.tail, docs[:end]...)
+		docs = docs[end:]
+		if len(docs) == 0 {
 			return nil
 		}
 		if err := w.flush(collection, false); err != nil {
@@ -119,7 +122,8 @@ func (w *Writer) switchTo(collection int) error {
 		return nil
 	}
 	p := &w.pending[w.current]
-	p.parked, w.parkedSize = append(p.parked, w.tail...), w.parkedSize+len(w.tail)
+	p.parked = append(p.parked, w.tail...)
+	w.parkedSize += len(w.tail)
 	w.current, w.tail = collection, w.tail[:0]
 	for budget := max(2*w.blockSize, 12<<20); w.parkedSize > budget; {
 		largest := 0
@@ -154,14 +158,21 @@ func (w *Writer) flush(collection int, last bool) error {
 		return err
 	}
 	p := &w.pending[collection]
-	if collection == w.current && len(p.parked) == 0 {
+	switch {
+	case collection != w.current:
+		j.docs = append(j.docs[:0], p.parked...)
+	case len(p.parked) == 0: // the job takes the tail, and gives its old buffer for the next
 		j.docs, w.tail = w.tail, j.docs[:0]
-	} else if j.docs = append(j.docs[:0], p.parked...); collection == w.current {
-		j.docs, w.tail = append(j.docs, w.tail...), w.tail[:0]
+	default:
+		j.docs = append(append(j.docs[:0], p.parked...), w.tail...)
+		w.tail = w.tail[:0]
 	}
 	j.block = block{extent: extent{collection: collection, bsonSize: len(j.docs)}, last: last}
-	j.turn, j.named = w.named, make(chan struct{})
-	w.named, w.parkedSize, p.parked = j.named, w.parkedSize-len(p.parked), nil
+	j.turn = w.named
+	j.named = make(chan struct{})
+	w.named = j.named
+	w.parkedSize -= len(p.parked)
+	p.parked = nil
 	w.pool.Submit()
 	return nil
 }
@@ -172,7 +183,8 @@ func (w *Writer) Close() error {
 	for i := 0; i < len(w.pending) && err == nil; i++ {
 		err = w.End(i)
 	}
-	if err = cmp.Or(err, w.pool.Wait()); err != nil {
+	err = cmp.Or(err, w.pool.Wait())
+	if err != nil {
 		return err
 	}
 	return w.out.finish()
@@ -227,7 +239,8 @@ func (f *fileWriter) start(cat *stream.Catalog, fields []codec.Field, limit int)
 	f.index.catalog = f.packed(raw)
 	f.write(fileHeader(Version))
 	f.frame(kindCatalog, f.index.catalog)
-	if f.fields = fields; len(fields) > 0 {
+	f.fields = fields
+	if len(fields) > 0 {
 		f.version = max(f.version, 1)
 		f.frame(kindNames, f.packed(encodeNames(f.version, fields)))
 	}
@@ -240,14 +253,16 @@ func (f *fileWriter) block(j *job) error {
 	start := f.offset
 	if len(j.fields) > len(f.fields) {
 		if !f.raised { // new names raise the version once, however many blocks bring them
-			f.version, f.raised = f.version+1, true
+			f.version++
+			f.raised = true
 		}
 		f.frame(kindNames, f.packed(encodeNames(f.version, j.fields[len(f.fields):])))
 		f.fields = j.fields
 	}
 	if j.mismatch != nil {
 		p := stream.Warningf("the columns of %d documents failed their check (%v), so those are stored as rows; nothing is lost", j.block.count, j.mismatch)
-		p.Namespace, p.Document = f.catalog.Collections[j.block.collection].Namespace(), j.block.first
+		p.Namespace = f.catalog.Collections[j.block.collection].Namespace()
+		p.Document = j.block.first
 		f.warnings = append(f.warnings, stream.WithHint(p, "this is a fault in cbson: please report it"))
 	}
 	if j.block.count > 0 {

@@ -98,7 +98,8 @@ func (a *Archive) record(what string) ([]byte, error) {
 	if len(head) == 0 {
 		return nil, a.problem(at, "the archive is cut short: expected %s", what)
 	}
-	if p.Message = "in " + what + ": " + p.Message; errors.Is(p, codec.ErrTooLarge) {
+	p.Message = "in " + what + ": " + p.Message
+	if errors.Is(p, codec.ErrTooLarge) {
 		p.Hint = stream.SalvageHint
 	}
 	return nil, cmp.Or(a.in.Err(), error(a.in.Origin().Locate(p)))
@@ -131,9 +132,11 @@ const (
 )
 
 func (a *Archive) setHeader(header []byte) {
-	a.catalog.ArchiveHeader, a.plainSeries = header, keepsSeriesNames(text(header, "server_version"))
+	a.catalog.ArchiveHeader = header
+	a.plainSeries = keepsSeriesNames(text(header, "server_version"))
 	if has(header, preludeField, codec.TypeString) {
-		a.catalog.Prelude, a.catalog.PreludeDB = []byte(text(header, preludeField)), text(header, preludeDBField)
+		a.catalog.Prelude = []byte(text(header, preludeField))
+		a.catalog.PreludeDB = text(header, preludeDBField)
 	}
 }
 
@@ -147,14 +150,17 @@ func (a *Archive) declare(doc []byte) bool {
 		c.Metadata = []byte(metadata)
 	}
 	kind := cmp.Or(text(doc, "type"), ParseMetadata(c.Metadata).Type)
-	c.View, c.Buckets = kind == typeView, kind == typeTimeSeries && !a.plainSeries
+	c.View = kind == typeView
+	c.Buckets = kind == typeTimeSeries && !a.plainSeries
 	a.add(c).series = kind == typeTimeSeries
 	return true
 }
 
 func (a *Archive) add(c *stream.Collection) *member {
 	m := &member{Collection: c}
-	a.byName[[2]string{c.DB, c.Name}], a.members, a.catalog.Collections = m, append(a.members, m), append(a.catalog.Collections, c)
+	a.byName[[2]string{c.DB, c.Name}] = m
+	a.members = append(a.members, m)
+	a.catalog.Collections = append(a.catalog.Collections, c)
 	return m
 }
 
@@ -232,7 +238,8 @@ func (a *Archive) Read(sink stream.Sink, o *stream.Options) error {
 }
 
 func (a *Archive) end(m *member, s segment, at int64, sink stream.Sink) error {
-	if m.ended = true; s.crc != m.crc {
+	m.ended = true
+	if s.crc != m.crc {
 		p := stream.Problemf(at, "the documents are damaged: expected CRC %016x, found %016x", s.crc, m.crc)
 		p.Namespace = m.Namespace()
 		if err := sink.Report(a.in.Origin().Locate(p)); err != nil {

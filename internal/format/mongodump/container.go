@@ -25,12 +25,14 @@ func Container(in *unwrap.Stream, o *stream.Options, emit func(hexdump.Span) err
 	runs.Separator = []byte(terminator)
 	for at := l.out.Offset; at < in.Size && cmp.Or(runs.Err(), l.out.Err) == nil; {
 		run := runs.Next(at, l.document)
-		if at = run.End; run.Cause != nil {
+		at = run.End
+		if run.Cause != nil {
 			l.flush()
 			l.out.Add(int(run.End-run.Start), hexdump.Error, 1, l.name, run.Cause.Message)
 		}
 	}
-	if l.flush(); len(l.open) > 0 || !l.atHeader {
+	l.flush()
+	if len(l.open) > 0 || !l.atHeader {
 		l.out.Add(0, hexdump.Error, 0, "", "expected an end record for every collection, found the end of the archive")
 	}
 	return cmp.Or(runs.Err(), l.out.Err)
@@ -63,7 +65,8 @@ func (l *archiveLabeller) document(at int64, doc []byte) {
 		l.count, l.size, l.crcs[l.name] = l.count+1, l.size+len(doc), updateCRC(l.crcs[l.name], doc)
 		return
 	}
-	l.name, l.atHeader = (&stream.Collection{DB: text(doc, "db"), Name: text(doc, "collection")}).Namespace(), false
+	l.name = (&stream.Collection{DB: text(doc, "db"), Name: text(doc, "collection")}).Namespace()
+	l.atHeader = false
 	kind, what := hexdump.Header, "segment of "+l.name
 	switch s, ok := parseSegment(doc); {
 	case at == int64(len(Magic)):
@@ -71,12 +74,15 @@ func (l *archiveLabeller) document(at int64, doc []byte) {
 	case l.inPrelude:
 		what = fmt.Sprintf("%s %s, %d bytes of metadata", cmp.Or(text(doc, "type"), typeCollection), l.name, len(text(doc, "metadata")))
 	case !ok:
-		kind, what = hexdump.Error, "expected the header of a segment, found "+describe(doc)
+		kind = hexdump.Error
+		what = "expected the header of a segment, found " + describe(doc)
 	case !s.end:
 		l.open[l.name] = true
 	default:
-		if what = fmt.Sprintf("end of %s, CRC %016x", l.name, s.crc); s.crc != l.crcs[l.name] {
-			kind, what = hexdump.Error, fmt.Sprintf("end of %s: expected CRC %016x, found %016x", l.name, s.crc, l.crcs[l.name])
+		what = fmt.Sprintf("end of %s, CRC %016x", l.name, s.crc)
+		if s.crc != l.crcs[l.name] {
+			kind = hexdump.Error
+			what = fmt.Sprintf("end of %s: expected CRC %016x, found %016x", l.name, s.crc, l.crcs[l.name])
 		}
 		delete(l.open, l.name)
 	}

@@ -60,7 +60,8 @@ func OpenFolder(name, rootName string, files []unwrap.File) (*Folder, error) {
 	for _, p := range pairs {
 		c := &stream.Collection{DB: p.db, Name: nameOf(p.stem), View: p.data == nil, Dumped: true}
 		if p.metadata != nil {
-			if c.Metadata, err = readSmall(p.metadata); err != nil {
+			c.Metadata, err = readSmall(p.metadata)
+			if err != nil {
 				return nil, err
 			}
 			if isCut(p.stem) {
@@ -70,7 +71,8 @@ func OpenFolder(name, rootName string, files []unwrap.File) (*Folder, error) {
 		if p.stem != stem(c.Name) || p.suffix == oldDataSuffix {
 			c.FileName = p.stem + cmp.Or(p.suffix, dataSuffix)
 		}
-		if f.catalog.Collections = append(f.catalog.Collections, c); p.data != nil {
+		f.catalog.Collections = append(f.catalog.Collections, c)
+		if p.data != nil {
 			f.data[c] = *p.data
 		}
 	}
@@ -146,7 +148,10 @@ func (f *Folder) pairUp(name, root, rootName string, files []unwrap.File) ([]*pa
 		if *slot != nil && (*slot).Path != file.Path { // a tar may hold a file again, and the later counts
 			return nil, &stream.Problem{File: name, Offset: -1, Message: "both " + (*slot).Path + " and " + file.Path + " are here, and only one can be right"}
 		}
-		*slot, byName[dir+stem], inFolders, f.Size = file, p, inFolders || dir != "", f.Size+file.Size
+		*slot = file
+		byName[dir+stem] = p
+		inFolders = inFolders || dir != ""
+		f.Size += file.Size
 	}
 
 	var pairs []*pair
@@ -167,7 +172,8 @@ func (f *Folder) pairUp(name, root, rootName string, files []unwrap.File) ([]*pa
 			f.warn(name, "only one prelude.json is kept, and %s is not", p.metadata.Path)
 		default:
 			f.catalog.PreludeDB = p.db
-			if f.catalog.Prelude, err = readSmall(p.metadata); err != nil {
+			f.catalog.Prelude, err = readSmall(p.metadata)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -191,7 +197,10 @@ func (f *Folder) joinTimeSeries(name string) {
 		kind := ParseMetadata(c.Metadata).Type
 		data := cmp.Or(buckets[[2]string{c.DB, stem(stream.BucketsPrefix+c.Name) + dataSuffix}], buckets[[2]string{c.DB, stream.BucketsPrefix + stem(c.Name) + dataSuffix}])
 		if kind == typeTimeSeries && data != nil {
-			c.View, c.Buckets, f.data[c], joined[data] = false, true, f.data[data], true
+			c.View = false
+			c.Buckets = true
+			f.data[c] = f.data[data]
+			joined[data] = true
 		} else if kind != typeView {
 			f.warn(name, "%s has metadata but no .bson file", c.Namespace())
 		}
@@ -288,7 +297,8 @@ func Describe(file string) (*stream.Collection, error) {
 			if m.Type != typeTimeSeries {
 				break
 			}
-			c.Name, c.Buckets = nameOf(series), true
+			c.Name = nameOf(series)
+			c.Buckets = true
 		} else if isCut(fileStem) {
 			c.Name = cmp.Or(m.CollectionName, c.Name)
 		}

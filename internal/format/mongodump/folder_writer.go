@@ -62,7 +62,8 @@ func NewFolderWriter(folder Destination, cat *stream.Catalog, o WriterOptions) (
 
 // fileNames returns those of a collection's two files, without a suffix of compression.
 func (w *FolderWriter) fileNames(e *exported) (data, metadata string) {
-	data, metadata = stem(e.DataName())+dataSuffix, stem(e.Name)+metadataSuffix
+	data = stem(e.DataName()) + dataSuffix
+	metadata = stem(e.Name) + metadataSuffix
 	oldStem, suffix := fileKind(e.FileName)
 	if !isPlainName(e.FileName) || oldStem+suffix != e.FileName || suffix == metadataSuffix || nameOf(oldStem) != e.Name {
 		return data, metadata
@@ -97,7 +98,8 @@ func (w *FolderWriter) writeMetadata() error {
 	}
 	for _, e := range w.collections {
 		data, metadata := w.fileNames(e)
-		data, metadata = path.Join(e.db, data), path.Join(e.db, metadata)
+		data = path.Join(e.db, data)
+		metadata = path.Join(e.db, metadata)
 		if !e.IsOplog() {
 			data += w.suffix
 		}

@@ -52,13 +52,15 @@ func (o *output) add(to string, data []byte) (err error) {
 			o.open = nil
 		}
 		if o.open == nil {
-			if o.open, err = o.pool.Item(); err != nil {
+			o.open, err = o.pool.Item()
+			if err != nil {
 				return err
 			}
 			o.open.to, o.open.raw = to, o.open.raw[:0]
 		}
 		n := min(len(data), memberSize-len(o.open.raw))
-		o.open.raw, data = append(o.open.raw, data[:n]...), data[n:]
+		o.open.raw = append(o.open.raw, data[:n]...)
+		data = data[n:]
 	}
 	return nil
 }

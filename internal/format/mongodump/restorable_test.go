@@ -37,7 +37,8 @@ func outline(t *testing.T, archive []byte) (header []byte, records string) {
 			db, name, end := field(rest, "db"), field(rest, "collection"), field(rest, "EOF")
 			list = append(list, string(db.Text())+"."+string(name.Text())+map[bool]string{true: "."}[end.Bool()])
 		}
-		rest, atHeader = rest[stream.Size(rest):], false
+		rest = rest[stream.Size(rest):]
+		atHeader = false
 	}
 	return archive[4:][:stream.Size(archive[4:])], strings.Join(list, " ")
 }
@@ -148,7 +149,8 @@ func TestWarnsOfWhatMongorestoreWillNotTake(t *testing.T) {
 	} {
 		var got []string
 		w, err := mongodump.NewArchiveWriter(&bytes.Buffer{}, &convert.Catalog{Collections: collections}, mongodump.WriterOptions{Report: func(p *convert.Problem) {
-			if got = append(got, p.Message); p.Hint == "" {
+			got = append(got, p.Message)
+			if p.Hint == "" {
 				t.Errorf("%s has no remedy", p.Message)
 			}
 		}})

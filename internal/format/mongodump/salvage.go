@@ -58,7 +58,8 @@ func (a *Archive) search(o *stream.Options) error {
 	}
 	for at < a.in.Size && runs.Err() == nil {
 		run := runs.Next(at, s.document)
-		if at = run.End; run.Cause == nil {
+		at = run.End
+		if run.Cause == nil {
 			continue
 		}
 		a.pieces = append(a.pieces, piece{damage: run.Skipped(), member: s.current})
@@ -90,7 +91,8 @@ func (s *searcher) document(at int64, doc []byte) {
 		return
 	}
 
-	s.orphans, s.atHeader = s.orphans || s.atHeader || s.current == nil, false
+	s.orphans = s.orphans || s.atHeader || s.current == nil
+	s.atHeader = false
 	last := &piece{}
 	if len(s.pieces) > 0 {
 		last = &s.pieces[len(s.pieces)-1]
@@ -124,9 +126,13 @@ func (s *searcher) header(at int64, seg segment) {
 	for i := len(s.pieces) - 1; s.orphans && i >= 0 && (s.pieces[i].damage != nil || s.pieces[i].orphan && s.pieces[i].following == nil); i-- {
 		s.pieces[i].following = m
 	}
-	s.current, s.orphans, s.atHeader, s.inPrelude = m, false, false, false
+	s.current = m
+	s.orphans = false
+	s.atHeader = false
+	s.inPrelude = false
 	if seg.end {
-		s.pieces, s.current = append(s.pieces, piece{start: at, end: at, member: m, record: &seg}), nil
+		s.pieces = append(s.pieces, piece{start: at, end: at, member: m, record: &seg})
+		s.current = nil
 	}
 }
 
@@ -181,7 +187,8 @@ func (s *searcher) sequential() bool {
 			case p.damage != nil, p.record != nil && p.member == open:
 				open = nil
 			case p.record == nil && !p.orphan:
-				*s.interleaved, open = *s.interleaved || open != nil && open != p.member, p.member
+				*s.interleaved = *s.interleaved || open != nil && open != p.member
+				open = p.member
 			}
 		}
 	}
@@ -199,7 +206,8 @@ func (a *Archive) readSalvaged(framer *bson.Framer) error {
 		var err error
 		switch m := p.member; {
 		case p.damage != nil:
-			if damaged = true; m != nil {
+			damaged = true
+			if m != nil {
 				p.damage.Namespace = m.Namespace()
 			}
 			err = sink.Report(a.in.Origin().Locate(p.damage))

@@ -55,7 +55,8 @@ func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 		return value, err
 	}
 	if hasHeading := bytes.HasPrefix(bytes.ToUpper(s.In.Head()), []byte("HEX(")); hasHeading || s.In.LooksHex() || firstLineIsHex(s.In.Head()) {
-		next, origin.OffsetIn = hexLines(s.In, limit, hasHeading), "the values decoded from hex"
+		next = hexLines(s.In, limit, hasHeading)
+		origin.OffsetIn = "the values decoded from hex"
 	}
 
 	c := s.Listing.Collections[0]
@@ -70,13 +71,20 @@ func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 			chunk.Data, err = next(chunk.Data)
 			v := stream.Stored{Bytes: chunk.Data[start:], Format: &o.Format, Offset: offset, Wrapped: codec.SingleStore.IsBareValue(chunk.Data[start:])}
 			if p := stream.AsProblem(err, 0); p != nil && p.Line > 0 {
-				v.Err, v.Bytes, err = s.In.Origin().Locate(p), nil, nil
+				v.Err = s.In.Origin().Locate(p)
+				v.Bytes = nil
+				err = nil
 			} else if err != nil {
 				break
 			}
-			state.list, offset = append(state.list, v), offset+int64(len(v.Bytes))
+			state.list = append(state.list, v)
+			offset += int64(len(v.Bytes))
 		}
-		chunk.Collection, chunk.Origin, chunk.Count, chunk.Unpack, chunk.Last = c, origin, len(state.list), unpack, err == io.EOF
+		chunk.Collection = c
+		chunk.Origin = origin
+		chunk.Count = len(state.list)
+		chunk.Unpack = unpack
+		chunk.Last = err == io.EOF
 		if sendErr := sink.Send(); sendErr != nil || err == io.EOF {
 			return sendErr
 		} else if err != nil {
@@ -98,7 +106,8 @@ func hexLines(in *unwrap.Stream, limit int, skipFirst bool) func([]byte) ([]byte
 	number := 0
 	return func(dst []byte) ([]byte, error) {
 		for lines.Scan() {
-			if number++; len(bytes.TrimSpace(lines.Bytes())) == 0 || skipFirst && number == 1 {
+			number++
+			if len(bytes.TrimSpace(lines.Bytes())) == 0 || skipFirst && number == 1 {
 				continue
 			}
 			value, err := unwrap.ParseHex(dst, lines.Bytes())

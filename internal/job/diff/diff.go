@@ -122,7 +122,8 @@ func sumUp(pairs []*pair, others []Difference, documents int64, most int) *Resul
 		if len(p.found) > 0 || p.differing > 0 {
 			r.DifferingCollections++
 		}
-		r.Differences, r.DifferingDocuments = append(r.Differences, p.found...), r.DifferingDocuments+p.differing
+		r.Differences = append(r.Differences, p.found...)
+		r.DifferingDocuments += p.differing
 	}
 	r.Differences = append(r.Differences, others...)
 	r.Differences = r.Differences[:min(len(r.Differences), most)]
@@ -158,7 +159,8 @@ func match(a, b *convert.Input) (pairs []*pair) {
 		}
 	}
 	for _, p := range pairs {
-		if p.settled = p.sides[0] == nil || p.sides[1] == nil; p.settled {
+		p.settled = p.sides[0] == nil || p.sides[1] == nil
+		if p.settled {
 			p.found = []Difference{{Kind: "collection", Namespace: p.namespace, Message: "the collection is only in " + p.onlySide()}}
 		} else if dumps {
 			p.compareMetadata()

@@ -42,11 +42,15 @@ func compareFields(found []field, prefix string, docA, docB []byte) []field {
 	for len(a)+len(b) > 0 && len(found) < maxFields {
 		switch {
 		case len(a) > 0 && len(b) > 0 && bytes.Equal(a[0].Name, b[0].Name):
-			found, a, b = compareValues(found, prefix+string(a[0].Name), &a[0], &b[0]), a[1:], b[1:]
+			found = compareValues(found, prefix+string(a[0].Name), &a[0], &b[0])
+			a = a[1:]
+			b = b[1:]
 		case len(a) > 0 && !named(b, a[0].Name):
-			found, a = append(found, field{path: prefix + string(a[0].Name), a: show(&a[0], false)}), a[1:]
+			found = append(found, field{path: prefix + string(a[0].Name), a: show(&a[0], false)})
+			a = a[1:]
 		case !named(a, b[0].Name):
-			found, b = append(found, field{path: prefix + string(b[0].Name), b: show(&b[0], false)}), b[1:]
+			found = append(found, field{path: prefix + string(b[0].Name), b: show(&b[0], false)})
+			b = b[1:]
 		default:
 			other := slices.IndexFunc(b, func(e codec.Element) bool { return bytes.Equal(e.Name, a[0].Name) })
 			return append(found, field{prefix + string(a[0].Name), show(&a[0], false), show(&b[other], false), fmt.Sprintf("the fields are in another order: B has %q here", b[0].Name)})

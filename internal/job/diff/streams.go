@@ -57,7 +57,8 @@ func compareStreams(a, b *convert.Input, pairs []*pair, most int) error {
 			side = 1
 		}
 		c, docs, ok := readers[side].next()
-		if readers[side].done = !ok; !ok {
+		readers[side].done = !ok
+		if !ok {
 			if err := readers[side].err(); err != nil {
 				return err
 			}
@@ -82,7 +83,8 @@ func (p *pair) peek(waiting *spool.Spool, coming int) (_ []byte, err error) {
 		if p.queue.Empty() {
 			return nil, nil
 		}
-		if p.head, err = waiting.Pop(p.head, &p.queue, max(coming, len(p.head), 256)); err != nil {
+		p.head, err = waiting.Pop(p.head, &p.queue, max(coming, len(p.head), 256))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -103,10 +105,13 @@ func (p *pair) take(side int, docs []byte, readers *[2]reader, waiting *spool.Sp
 		}
 		var both [2][]byte
 		both[side], both[1-side] = docs[:stream.Size(docs)], other
-		docs, p.head = docs[len(both[side]):], p.head[len(other):]
+		docs = docs[len(both[side]):]
+		p.head = p.head[len(other):]
 		readers[1-side].waiting -= int64(len(other))
-		if p.compared++; !bytes.Equal(both[0], both[1]) {
-			if p.differing++; len(p.found) < most {
+		p.compared++
+		if !bytes.Equal(both[0], both[1]) {
+			p.differing++
+			if len(p.found) < most {
 				p.add("field", p.compared, both[0], compareFields(nil, "", both[0], both[1]))
 			}
 		}
@@ -126,7 +131,8 @@ func (p *pair) compareCounts(waiting *spool.Spool) error {
 		return err
 	}
 	f := field{note: fmt.Sprintf("A has %s and B has %s, so this one is only in %c", human.Plural(p.counts[0], "document"), human.Count(p.counts[1]), "AB"[p.ahead])}
-	if f.a = showDocument(doc); p.ahead == 1 {
+	f.a = showDocument(doc)
+	if p.ahead == 1 {
 		f.a, f.b = "", f.a
 	}
 	p.add("count", p.compared+1, doc, []field{f})

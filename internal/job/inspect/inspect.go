@@ -80,7 +80,9 @@ func (p *dumper) document(out []byte, d *convert.Document) ([]byte, error) {
 	offset, o := d.Offset, p.Options
 	start, end := p.window()
 	if p.parsed {
-		offset, o.Mark, o.Length = p.made, nil, 0
+		offset = p.made
+		o.Mark = nil
+		o.Length = 0
 		p.made += int64(len(d.Stored))
 	}
 	switch {
@@ -117,7 +119,8 @@ func (p *dumper) document(out []byte, d *convert.Document) ([]byte, error) {
 func (p *dumper) heading(out []byte, d *convert.Document) []byte {
 	if origin := [2]string{d.File, d.OffsetIn}; origin != p.origin {
 		what := "the file"
-		if p.origin = origin; p.parsed {
+		p.origin = origin
+		if p.parsed {
 			what = "the BSON that the text stands for"
 		} else if d.OffsetIn != "" {
 			what = d.OffsetIn
@@ -152,7 +155,9 @@ func Container(w io.Writer, r format.Request, o Options) (bad int, err error) {
 	// A span waits for the next: one without length is a note, and JSON has no line for those.
 	var held []hexdump.Span
 	flush := func(least int) (err error) {
-		if out, held = o.render(out, held), held[:0]; len(out) >= least {
+		out = o.render(out, held)
+		held = held[:0]
+		if len(out) >= least {
 			_, err = w.Write(out)
 			out = out[:0]
 		}
@@ -163,7 +168,8 @@ func Container(w io.Writer, r format.Request, o Options) (bad int, err error) {
 			bad++
 		}
 		if s.Length == 0 && o.JSON && len(held) > 0 {
-			if held[0].Text += "; " + s.Text; s.Kind == hexdump.Error {
+			held[0].Text += "; " + s.Text
+			if s.Kind == hexdump.Error {
 				held[0].Kind = s.Kind
 			}
 			return nil

@@ -35,7 +35,8 @@ func TestSpansCoverTheCorpusAndBsondumpFiles(t *testing.T) {
 		_, err = Documents(&lines, in, Options{JSON: true})
 		testkit.Check(t, err)
 		checkCoverage(t, name, lines.Bytes(), len(data))
-		if errors = in.Summary().Errors; (errors > 0) != bytes.Contains(lines.Bytes(), []byte(`"kind":"error"`)) {
+		errors = in.Summary().Errors
+		if (errors > 0) != bytes.Contains(lines.Bytes(), []byte(`"kind":"error"`)) {
 			t.Errorf("%s has %d errors, and these spans:\n%s", name, errors, &lines)
 		}
 		return errors
@@ -64,7 +65,8 @@ func TestSpansCoverArchives(t *testing.T) {
 		for cut, wantBad := range map[int]bool{0: false, 4: true, 70: true} {
 			var lines bytes.Buffer
 			bad, err := Container(&lines, format.Request{Reader: bytes.NewReader(data[:len(data)-cut])}, Options{JSON: true})
-			if checkCoverage(t, path, lines.Bytes(), len(data)-cut); err != nil || (bad > 0) != wantBad {
+			checkCoverage(t, path, lines.Bytes(), len(data)-cut)
+			if err != nil || (bad > 0) != wantBad {
 				t.Errorf("%s less %d bytes: %d bad spans, %v", path, cut, bad, err)
 			}
 		}

@@ -40,7 +40,8 @@ func Prepare(in *convert.Input, c Change) (*Plan, error) {
 	}
 	var found, taken bool
 	note := func(name []byte) {
-		found, taken = found || string(name) == c.Name, taken || c.To != nil && string(name) == *c.To
+		found = found || string(name) == c.Name
+		taken = taken || c.To != nil && string(name) == *c.To
 	}
 	old, err := Of(in, note)
 	if err != nil {
@@ -48,7 +49,8 @@ func Prepare(in *convert.Input, c Change) (*Plan, error) {
 	}
 	s := &Schema{Dictionary: &codec.Dictionary{Version: old.Version + 1}, Deprecated: slices.Clone(old.Deprecated)}
 	for _, f := range old.Fields() {
-		if note([]byte(f.Name)); f.Name == c.Name && c.To != nil {
+		note([]byte(f.Name))
+		if f.Name == c.Name && c.To != nil {
 			f.Name = *c.To
 		}
 		if err := s.Put(f); err != nil {

@@ -28,7 +28,8 @@ func (s *Schema) WriteRaw(w io.Writer, in *convert.Input, limits codec.Format, f
 		case s.Form == Embedded:
 			hint = "a dictionary inside a database cannot grow here: save it with schema --json first"
 		default:
-			id, hint = s.Add(name, t), "bare C-BSON holds 65,535 names of up to 255 bytes, and a .cbson file any"
+			id = s.Add(name, t)
+			hint = "bare C-BSON holds 65,535 names of up to 255 bytes, and a .cbson file any"
 		}
 		return id
 	}}
@@ -37,7 +38,8 @@ func (s *Schema) WriteRaw(w io.Writer, in *convert.Input, limits codec.Format, f
 		if err != nil {
 			return out, err
 		}
-		if out, err = encoder.Append(out, doc); err == nil {
+		out, err = encoder.Append(out, doc)
+		if err == nil {
 			return out, nil
 		}
 		p := stream.WithHint(stream.AsProblem(err, d.Offset), hint)
@@ -50,7 +52,8 @@ func (s *Schema) WriteRaw(w io.Writer, in *convert.Input, limits codec.Format, f
 		return out, p
 	}
 	err = in.Run(convert.Job{Sink: convert.SinkTo(w), Worker: func() func([]byte, *convert.Document) ([]byte, error) { return work }})
-	if grown = len(s.Fields()) > known; grown {
+	grown = len(s.Fields()) > known
+	if grown {
 		s.Version++
 	}
 	return grown, err

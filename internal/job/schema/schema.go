@@ -93,7 +93,8 @@ func (s *Schema) Encode(form Form) []byte {
 	case Plain:
 		ids := map[string]uint16{}
 		for _, f := range s.Fields() {
-			if ids[f.Name] = f.ID; !utf8.ValidString(f.Name) {
+			ids[f.Name] = f.ID
+			if !utf8.ValidString(f.Name) {
 				return s.Encode(JSON)
 			}
 		}
@@ -118,7 +119,8 @@ func (s *Schema) Text() string {
 	}
 	rows := [][]string{{"id", "type", "name"}}
 	row := func(id, kind, name string) {
-		if rows = append(rows, []string{id, kind, human.Clean(name)}); slices.Contains(s.Deprecated, name) {
+		rows = append(rows, []string{id, kind, human.Clean(name)})
+		if slices.Contains(s.Deprecated, name) {
 			rows[len(rows)-1][2] += "  (deprecated)"
 		}
 	}
@@ -137,7 +139,8 @@ func (s *Schema) Text() string {
 // If visit is set, it is shown every field name in the documents.
 func Of(in *convert.Input, visit func(name []byte)) (*Schema, error) {
 	s := &Schema{Dictionary: in.Dictionary(), Deprecated: in.Catalog().Deprecated, Form: Embedded}
-	if s.Inferred = s.Dictionary == nil; s.Inferred {
+	s.Inferred = s.Dictionary == nil
+	if s.Inferred {
 		s.Dictionary = &codec.Dictionary{}
 	} else if visit == nil {
 		if err := in.Select(nil, []string{"*"}); err != nil {
@@ -203,7 +206,8 @@ func Parse(data []byte) (*Schema, error) {
 	if err != nil {
 		text := unwrap.New("", bytes.NewReader(data), nil)
 		if text.DecodeText("") == nil && bytes.HasPrefix(bytes.TrimSpace(text.Head()), []byte("{")) {
-			if data, err = io.ReadAll(text); err == nil {
+			data, err = io.ReadAll(text)
+			if err == nil {
 				fields, err = s.parseJSON(data)
 			}
 		}
@@ -235,7 +239,8 @@ func (s *Schema) parseRecord(data []byte) ([]codec.Field, error) {
 
 func (s *Schema) parseJSON(data []byte) (fields []codec.Field, err error) {
 	var ids map[string]uint16
-	if s.Version, s.Form = 1, Plain; json.Unmarshal(data, &ids) == nil {
+	s.Version, s.Form = 1, Plain
+	if json.Unmarshal(data, &ids) == nil {
 		for name, id := range ids {
 			fields = append(fields, codec.Field{ID: id, Name: name})
 		}
@@ -245,7 +250,9 @@ func (s *Schema) parseJSON(data []byte) (fields []codec.Field, err error) {
 	if err := json.Unmarshal(data, &in); err != nil || in.Fields == nil {
 		return nil, errors.Join(errors.New(`expected {"name": id} with ids from 1 to 65535, or what schema --json prints`), err)
 	}
-	s.Version, s.Form, s.Deprecated = min(max(in.Version, 0), 1<<30), JSON, in.Deprecated
+	s.Version = min(max(in.Version, 0), 1<<30)
+	s.Form = JSON
+	s.Deprecated = in.Deprecated
 	for _, f := range in.Fields {
 		field := codec.Field{ID: f.ID, Name: f.Name}
 		if name, err := hex.DecodeString(f.NameHex); err == nil && len(name) > 0 {
@@ -256,7 +263,8 @@ func (s *Schema) parseJSON(data []byte) (fields []codec.Field, err error) {
 				field.Type = codec.Type(t)
 			}
 		}
-		if fields = append(fields, field); f.Deprecated && !slices.Contains(s.Deprecated, field.Name) {
+		fields = append(fields, field)
+		if f.Deprecated && !slices.Contains(s.Deprecated, field.Name) {
 			s.Deprecated = append(s.Deprecated, field.Name)
 		}
 	}

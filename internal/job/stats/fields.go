@@ -75,15 +75,21 @@ func (f *fields) walk(parent *path, it codec.Iterator, array bool) {
 		size := int64(len(it.Value))
 		if it.Type.Nests() {
 			size -= int64(len(it.Document()))
-			f.spending.Structure, p.valueBytes = f.spending.Structure+5, p.valueBytes+5
+			f.spending.Structure += 5
+			p.valueBytes += 5
 		}
-		if f.keyBytes += 2; len(it.Name) > codec.MaxNameSize { // no dictionary takes it
+		f.keyBytes += 2
+		if len(it.Name) > codec.MaxNameSize { // no dictionary takes it
 			f.keyBytes += int64(len(it.Name) + 1)
 		}
 		f.spending = Spending{f.spending.Names + int64(len(it.Name)+1), f.spending.Structure + 1, f.spending.Values + size}
-		p.count, p.nameBytes, p.valueBytes = p.count+1, p.nameBytes+int64(len(it.Name)+1), p.valueBytes+size
-		if p.types[it.Type]++; p.lastDocument != f.documents {
-			p.documents, p.lastDocument = p.documents+1, f.documents
+		p.count++
+		p.nameBytes += int64(len(it.Name) + 1)
+		p.valueBytes += size
+		p.types[it.Type]++
+		if p.lastDocument != f.documents {
+			p.documents++
+			p.lastDocument = f.documents
 		}
 		if it.Type.Nests() {
 			f.walk(p, it.Children(), it.Type == codec.TypeArray)
@@ -108,7 +114,8 @@ func (f *fields) child(parent *path, name []byte, array bool) *path {
 			return parent
 		}
 		f.adopt(parent, key, &path{types: map[codec.Type]int64{}})
-		f.paths, *f.budget = f.paths+1, *f.budget-1
+		f.paths++
+		*f.budget--
 	}
 	return parent.children[key]
 }
@@ -125,16 +132,20 @@ func (f *fields) adopt(parent *path, key string, child *path) {
 }
 
 func (f *fields) merge(into, p *path) {
-	into.count, into.nameBytes, into.valueBytes = into.count+p.count, into.nameBytes+p.nameBytes, into.valueBytes+p.valueBytes
+	into.count += p.count
+	into.nameBytes += p.nameBytes
+	into.valueBytes += p.valueBytes
 	// Which documents had both is not known any more, so the count is an upper bound.
-	into.documents, into.lastDocument = min(into.documents+p.documents, f.documents), max(into.lastDocument, p.lastDocument)
+	into.documents = min(into.documents+p.documents, f.documents)
+	into.lastDocument = max(into.lastDocument, p.lastDocument)
 	for t, count := range p.types {
 		into.types[t] += count
 	}
 	for key, child := range p.children {
 		f.adopt(into, key, child)
 	}
-	f.paths, *f.budget = f.paths-1, *f.budget+1
+	f.paths--
+	*f.budget++
 }
 
 // fold makes a map of an object: its rare names become one path.
@@ -188,12 +199,14 @@ func (f *fields) attachColumns() {
 	for key, size := range f.stored {
 		p := &f.root
 		for step := range strings.SplitSeq(key.path, stepSeparator) {
-			if p = cmp.Or(p.children[step], p.children[column.Others]); p == nil {
+			p = cmp.Or(p.children[step], p.children[column.Others])
+			if p == nil {
 				break
 			}
 		}
 		if p != nil {
-			if p.stored += int64(size); p.encodings == nil {
+			p.stored += int64(size)
+			if p.encodings == nil {
 				p.encodings = map[string]int{}
 			}
 			p.encodings[key.encoding] += size

@@ -33,7 +33,10 @@ func (h *histogram) include(count, sum int64, least, most int) {
 	if h.counts == nil {
 		h.counts, h.least = map[int]int64{}, least
 	}
-	h.count, h.sum, h.least, h.most = h.count+count, h.sum+sum, min(h.least, least), max(h.most, most)
+	h.count += count
+	h.sum += sum
+	h.least = min(h.least, least)
+	h.most = max(h.most, most)
 }
 
 func (h *histogram) merge(other *histogram) {

@@ -70,7 +70,9 @@ func (m *meter) start(f *files) {
 		m.gzip = gzip.NewWriter(nil)
 		m.zstd, _ = zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(2<<20)) // the window of zstd -3
 	}
-	m.files, m.gzipSize, m.zstdSize = f, 0, 0
+	m.files = f
+	m.gzipSize = 0
+	m.zstdSize = 0
 	m.gzip.Reset(&m.gzipSize)
 	m.zstd.Reset(&m.zstdSize)
 }
@@ -85,7 +87,8 @@ func (m *meter) write(docs []byte) error {
 
 func (m *meter) finish() (s Sizes, err error) {
 	_, _ = m.gzip.Close(), m.zstd.Close()
-	s.Gzip, s.Zstd = int64(m.gzipSize), int64(m.zstdSize)
+	s.Gzip = int64(m.gzipSize)
+	s.Zstd = int64(m.zstdSize)
 	s.Rows, s.Columns, err = m.files.close()
 	return s, err
 }

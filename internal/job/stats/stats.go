@@ -148,7 +148,8 @@ func (g *gathering) take(collection *convert.Collection, docs []byte, last bool)
 			err = cmp.Or(err, g.spool.Push(&c.waiting, part))
 		}
 	}
-	if running.Wait(); last && c == g.current && err == nil {
+	running.Wait()
+	if last && c == g.current && err == nil {
 		err = g.finish(c)
 	}
 	return cmp.Or(err, wholeErr)
@@ -158,7 +159,8 @@ func (g *gathering) take(collection *convert.Collection, docs []byte, last bool)
 func (g *gathering) sampled(c *gatherer, docs []byte) (parts [][]byte) {
 	start, end := 0, 0
 	for doc := range stream.Split(docs) {
-		if end += len(doc); g.Sample && c.seen/sampleStretch%sampleEvery != 0 {
+		end += len(doc)
+		if g.Sample && c.seen/sampleStretch%sampleEvery != 0 {
 			if start < end-len(doc) {
 				parts = append(parts, docs[start:end-len(doc)])
 			}
@@ -180,7 +182,8 @@ func (g *gathering) start(c *gatherer) {
 
 func (g *gathering) finish(c *gatherer) (err error) {
 	for docs := []byte(nil); !c.waiting.Empty() && err == nil; {
-		if docs, err = g.spool.Pop(docs[:0], &c.waiting, math.MaxInt); err == nil {
+		docs, err = g.spool.Pop(docs[:0], &c.waiting, math.MaxInt)
+		if err == nil {
 			err = g.meter.write(docs)
 		}
 	}
@@ -208,7 +211,8 @@ func (g *gathering) report(name string) (*Report, error) {
 		r.Collections = append(r.Collections, result)
 	}
 	var err error
-	if r.DocumentSize = sizes.distribution(); g.whole != nil {
+	r.DocumentSize = sizes.distribution()
+	if g.whole != nil {
 		r.Sizes.Rows, r.Sizes.Columns, err = g.whole.close()
 	} else if len(g.all) != 1 {
 		r.Estimated = true // the files are the sum of one for each collection
@@ -233,7 +237,8 @@ func (c *gatherer) result(top int) *Collection {
 }
 
 func (t *Totals) add(c *Totals) {
-	t.Documents, t.Estimated = t.Documents+c.Documents, t.Estimated || c.Estimated
+	t.Documents += c.Documents
+	t.Estimated = t.Estimated || c.Estimated
 	t.Bytes = Spending{t.Bytes.Names + c.Bytes.Names, t.Bytes.Structure + c.Bytes.Structure, t.Bytes.Values + c.Bytes.Values}
 	a, b := t.Sizes, c.Sizes
 	t.Sizes = Sizes{a.BSON + b.BSON, a.CBSON + b.CBSON, a.Gzip + b.Gzip, a.Zstd + b.Zstd, a.Rows + b.Rows, a.Columns + b.Columns}

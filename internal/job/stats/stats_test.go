@@ -68,7 +68,8 @@ func TestCountsAddUp(t *testing.T) {
 	c := gather(t, docs, Options{}).Collections[0]
 	share := 5 * 501 / float64(len(docs))
 	for _, f := range c.Fields {
-		if share += f.Share; f.Path == "items[].sku" && (f.Documents != 500 || f.Types["string"] <= 500 || f.StoredBytes == 0) {
+		share += f.Share
+		if f.Path == "items[].sku" && (f.Documents != 500 || f.Types["string"] <= 500 || f.StoredBytes == 0) {
 			t.Errorf("%+v", f)
 		}
 	}

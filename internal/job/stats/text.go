@@ -24,7 +24,8 @@ func (t *Totals) Choices() []Choice {
 	for i, label := range []string{"BSON", "C-BSON, bare", "BSON + gzip", "BSON + zstd", ".cbson rows", ".cbson columns"} {
 		c := Choice{Label: label, Text: human.Size(sizes[i]), Share: human.Percent(sizes[i], s.BSON), Fraction: float64(sizes[i]) / float64(largest), Best: sizes[i] == least}
 		if t.Estimated && i > 1 {
-			c.Text, c.Share = "~"+c.Text, "~"+c.Share
+			c.Text = "~" + c.Text
+			c.Share = "~" + c.Share
 		}
 		choices = append(choices, c)
 	}

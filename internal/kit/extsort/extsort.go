@@ -50,7 +50,10 @@ func (s *Sorter) spill() (err error) {
 	end := int64(len(s.data))
 	if len(s.runs) > 0 {
 		end += s.runs[len(s.runs)-1]
-	} else if s.file, err = tempfile.New(); err != nil {
+	} else {
+		s.file, err = tempfile.New()
+	}
+	if err != nil {
 		return err
 	}
 	s.sort()
@@ -58,7 +61,9 @@ func (s *Sorter) spill() (err error) {
 	for _, start := range s.starts {
 		_, _ = w.Write(s.data[start:][:2+len(s.record(start))]) // Flush returns the error
 	}
-	s.data, s.starts, s.runs = s.data[:0], s.starts[:0], append(s.runs, end)
+	s.data = s.data[:0]
+	s.starts = s.starts[:0]
+	s.runs = append(s.runs, end)
 	return w.Flush()
 }
 
@@ -92,9 +97,12 @@ func (s *Sorter) Each(visit func([]byte) error) error {
 		if err := visit(open[0].record); err != nil {
 			return err
 		}
-		if err := open[0].next(); err == nil {
+		switch err := open[0].next(); err {
+		case nil:
 			heap.Fix(&open, 0)
-		} else if heap.Pop(&open); err != io.EOF {
+		case io.EOF:
+			heap.Pop(&open)
+		default:
 			return err
 		}
 	}

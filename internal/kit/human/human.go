@@ -102,7 +102,8 @@ func runeWidth(r rune) int {
 // Split cuts text after at most so many columns.
 func Split(s string, columns int) (head, rest string) {
 	for i, r := range s {
-		if columns -= runeWidth(r); columns < 0 {
+		columns -= runeWidth(r)
+		if columns < 0 {
 			return s[:i], s[i:]
 		}
 	}

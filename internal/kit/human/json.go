@@ -33,13 +33,17 @@ func AppendTerminalJSON(dst, text []byte, color bool) []byte {
 				}
 			}
 			end = min(end+1, len(text))
-			if style = str; bytes.HasPrefix(text[end:], []byte(":")) {
-				if style = key; text[1] == '$' {
+			style = str
+			if bytes.HasPrefix(text[end:], []byte(":")) {
+				style = key
+				if text[1] == '$' {
 					style = wrapper
 				}
 			}
 		case c == '-' || c >= '0' && c <= '9' || c >= 'a' && c <= 'z':
-			if end, style = bytes.IndexAny(text, ",]}\n"), literal; end < 0 {
+			end = bytes.IndexAny(text, ",]}\n")
+			style = literal
+			if end < 0 {
 				end = len(text)
 			}
 		}
@@ -55,7 +59,8 @@ func AppendTerminalJSON(dst, text []byte, color bool) []byte {
 			}
 			token = token[size:]
 		}
-		if text = text[end:]; color && style != "" {
+		text = text[end:]
+		if color && style != "" {
 			dst = append(dst, reset...)
 		}
 	}

@@ -54,8 +54,10 @@ func Start[T any](workers, items int, newWorker func() func(*T), sink func(*T) e
 	}
 	p.running.Go(func() {
 		for s := range p.order {
-			if <-s.done; p.err == nil {
-				if p.err = sink(&s.item); p.err != nil {
+			<-s.done
+			if p.err == nil {
+				p.err = sink(&s.item)
+				if p.err != nil {
 					close(p.failed)
 				}
 			}

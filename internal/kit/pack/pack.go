@@ -99,7 +99,8 @@ func (u *Unpacker) Append(dst, src []byte, m Method, size int) ([]byte, error) {
 		out = src
 	case Zstd:
 		if u.zstd == nil {
-			if u.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true)); err != nil {
+			u.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true))
+			if err != nil {
 				return nil, err
 			}
 		}

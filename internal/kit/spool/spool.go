@@ -38,10 +38,12 @@ func (s *Spool) Push(q *Queue, data []byte) (err error) {
 	case len(data) == 0:
 		return nil
 	case s.inMemory+len(data) <= s.Memory:
-		q.pieces, s.inMemory = append(q.pieces, piece{data: bytes.Clone(data), size: len(data)}), s.inMemory+len(data)
+		q.pieces = append(q.pieces, piece{data: bytes.Clone(data), size: len(data)})
+		s.inMemory += len(data)
 		return nil
 	case s.file.File == nil:
-		if s.file, err = tempfile.New(); err != nil {
+		s.file, err = tempfile.New()
+		if err != nil {
 			return err
 		}
 	case s.onDisk == 0:
@@ -49,7 +51,8 @@ func (s *Spool) Push(q *Queue, data []byte) (err error) {
 	}
 	q.pieces = append(q.pieces, piece{offset: s.end, size: len(data)})
 	_, err = s.file.WriteAt(data, s.end)
-	s.end, s.onDisk = s.end+int64(len(data)), s.onDisk+int64(len(data))
+	s.end += int64(len(data))
+	s.onDisk += int64(len(data))
 	return err
 }
 
@@ -64,7 +67,8 @@ func (s *Spool) Pop(dst []byte, q *Queue, most int) (_ []byte, err error) {
 		_, err = s.file.ReadAt(dst[len(dst)-size:], p.offset+int64(p.taken))
 		s.onDisk -= int64(size)
 	}
-	if p.taken += size; p.taken == p.size {
+	p.taken += size
+	if p.taken == p.size {
 		s.inMemory -= len(p.data)
 		q.pieces[0], q.pieces = piece{}, q.pieces[1:]
 	}

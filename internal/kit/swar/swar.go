@@ -35,7 +35,8 @@ func LoadShort(b []byte) (first, second uint64) {
 		first = binary.LittleEndian.Uint64(b[:8]) & (1<<(8*size) - 1)
 		second = binary.LittleEndian.Uint64(b[8:16]) & (1<<(8*(max(size, 8)-8)) - 1)
 	} else {
-		first, second = Load(b), Load(b[min(size, 8):])
+		first = Load(b)
+		second = Load(b[min(size, 8):])
 	}
 	return first, second | uint64(size)<<56
 }

@@ -21,7 +21,8 @@ func (d *Decoder) readShapes(c *pack.Cursor, col *storedColumn) {
 	count := c.Int(col.count)
 	at := d.stream(c)
 	list := pack.Cursor{Rest: spanned(d.heap, at)}
-	if d.work -= len(list.Rest); d.work < 0 || count > len(list.Rest) {
+	d.work -= len(list.Rest)
+	if d.work < 0 || count > len(list.Rest) {
 		c.Fail()
 		return
 	}
@@ -62,7 +63,8 @@ func (d *Decoder) assemble(dst []byte) ([]byte, error) {
 	}
 	root := &d.columns[0]
 	for _, shape := range root.values {
-		if out = d.container(out, root, shape); out == nil {
+		out = d.container(out, root, shape)
+		if out == nil {
 			return dst, malformed("the shapes do not match the values")
 		}
 	}
@@ -122,7 +124,8 @@ func (d *Decoder) container(out []byte, col *storedColumn, shape uint64) []byte 
 				v = uint64(int64(math.Float64frombits(doubles.values[doubles.next])))
 				doubles.next++
 			}
-			switch c.next++; c.typ {
+			c.next++
+			switch c.typ {
 			case codec.TypeString, codec.TypeCode, codec.TypeSymbol:
 				out = append(swar.Append(binary.LittleEndian.AppendUint32(out, uint32(v)+1), spanned(d.heap, v)), 0)
 			case codec.TypeInt32:
@@ -136,7 +139,10 @@ func (d *Decoder) container(out []byte, col *storedColumn, shape uint64) []byte 
 			default:
 				if c.form != formShapes {
 					out = swar.Append(out, spanned(d.heap, v))
-				} else if out = d.container(out, c, v); out == nil {
+					break
+				}
+				out = d.container(out, c, v)
+				if out == nil {
 					return nil
 				}
 			}

@@ -26,7 +26,8 @@ func encode(t testkit.Fataler, e *Encoder, docs []byte) ([]byte, Block) {
 		reshape.Names(doc, func(name []byte, t codec.Type) bool { names.Add(name, t); return true })
 	}
 	data, ok := e.Append(nil, docs, func(name []byte) uint16 { id, _ := names.ID(name); return id })
-	if b.Names = names.Names(); !ok {
+	b.Names = names.Names()
+	if !ok {
 		t.Fatalf("the encoder gives up on %d bytes", len(docs))
 	}
 	return data, b
@@ -196,7 +197,8 @@ func FuzzRoundTrip(f *testing.F) {
 		docs := slices.Clone(doc)
 		for i := 0; i < 100 && len(changes) > 1; i++ {
 			next := slices.Clone(docs[len(docs)-len(doc):])
-			if next[int(changes[i%len(changes)])%len(next)] += changes[(i+1)%len(changes)]; valid.Validate(next) == nil {
+			next[int(changes[i%len(changes)])%len(next)] += changes[(i+1)%len(changes)]
+			if valid.Validate(next) == nil {
 				docs = append(docs, next...)
 			}
 		}

@@ -118,7 +118,11 @@ func (d *Decoder) open(data []byte, b Block) error {
 	if b.Size > maxBlockSize {
 		return malformed("%d bytes of documents are more than the layout allows", b.Size)
 	}
-	d.block, d.work, d.bytes, d.err, d.nesting = b, maxWork(b.Size), maxBytes(b.Size), nil, 0
+	d.block = b
+	d.work = maxWork(b.Size)
+	d.bytes = maxBytes(b.Size)
+	d.err = nil
+	d.nesting = 0
 	d.heap, d.groups, d.columns, d.current = d.heap[:0], emptied(d.groups), emptied(d.columns), &storedColumn{}
 	d.kept.reset()
 	d.arena.reset()
@@ -138,14 +142,17 @@ func (d *Decoder) open(data []byte, b Block) error {
 		d.heap = slices.Grow(d.heap, maxBytes(b.Size)-d.bytes+b.Size/8)
 	}
 	var err error
-	if d.head, err = d.unpack(d.head[:0], &d.groups[0]); err != nil {
+	d.head, err = d.unpack(d.head[:0], &d.groups[0])
+	if err != nil {
 		return malformed("group 0: %v", err)
 	}
 	c = pack.Cursor{Rest: d.head}
-	if d.readTree(&c); c.Bad {
+	d.readTree(&c)
+	if c.Bad {
 		return cmp.Or(d.err, malformed("the tree of paths"))
 	}
-	if d.readColumns(&c); !c.Done() {
+	d.readColumns(&c)
+	if !c.Done() {
 		return malformed("the list of columns")
 	}
 	return nil
@@ -163,7 +170,8 @@ func (d *Decoder) readTree(c *pack.Cursor) {
 			c.Fail()
 			return
 		}
-		d.nodes, named = append(d.nodes, n), named+int(bit(n.role == roleNamed))
+		d.nodes = append(d.nodes, n)
+		named += int(bit(n.role == roleNamed))
 	}
 	names := d.part(c, named, true)
 	for i := 1; i < len(d.nodes) && !c.Bad; i++ {
@@ -172,7 +180,8 @@ func (d *Decoder) readTree(c *pack.Cursor) {
 		if n.role == roleOther {
 			n.below = nil
 		} else if n.role == roleNamed {
-			n.name, names = spanned(d.heap, names[0]), names[1:]
+			n.name = spanned(d.heap, names[0])
+			names = names[1:]
 			if n.needed && n.below != nil {
 				n.below, n.needed = n.below[string(n.name)]
 			}
@@ -188,7 +197,8 @@ func (d *Decoder) readColumns(c *pack.Cursor) {
 		node += int(unzigzag(c.Uint()))
 		code, count := c.Int(2*math.MaxUint8+1), c.Int(d.block.Size)
 		t := codec.Type(code >> 1)
-		if elements += count; uint(node) >= uint(len(d.nodes)) || t != typeKey && !t.Valid() || elements > d.block.Size || count == 0 {
+		elements += count
+		if uint(node) >= uint(len(d.nodes)) || t != typeKey && !t.Valid() || elements > d.block.Size || count == 0 {
 			c.Fail()
 			return
 		}
@@ -197,7 +207,8 @@ func (d *Decoder) readColumns(c *pack.Cursor) {
 		if t == codec.TypeDouble {
 			n.doubles = &d.columns[i]
 		}
-		if keyBytes += len(n.name); t == typeKey {
+		keyBytes += len(n.name)
+		if t == typeKey {
 			n.keys = &d.columns[i]
 		} else if n.needed && keyBytes <= d.block.Size {
 			d.columns[i].key = codec.AppendKey(make([]byte, 0, max(16, len(n.name)+2)), t, n.name)
@@ -262,9 +273,11 @@ func (d *Decoder) read(c *pack.Cursor, out []uint64, strings bool) {
 	}
 	if !c.Bad {
 		mark := d.arena.used
-		d.nesting, d.current.used = d.nesting+1, append(d.current.used, o)
+		d.nesting++
+		d.current.used = append(d.current.used, o)
 		encodings[o].read(d, c, out, strings)
-		d.nesting, d.arena.used = d.nesting-1, mark
+		d.nesting--
+		d.arena.used = mark
 	}
 	if c.Bad {
 		clear(out)

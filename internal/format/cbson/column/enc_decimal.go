@@ -65,7 +65,8 @@ func writeDecimal(e *Encoder, v *vector, _ bool, allowed opSet) {
 		if n, ok := scaled(value, scale); ok {
 			last = n
 		}
-		integers[i], fixes[i] = uint64(last), zigzag(value-quotient(last, scale))
+		integers[i] = uint64(last)
+		fixes[i] = zigzag(value - quotient(last, scale))
 	}
 	e.ints(uint64(decimals))
 	e.put(numbers(integers), allowed.without(opDictionary, opRuns))
@@ -100,11 +101,14 @@ func writeTens(e *Encoder, v *vector, relative bool, _ opSet) {
 	for i, value := range v.values {
 		n, count := int64(value), 0
 		for ; n%10 == 0 && count < maxDecimals; count++ {
-			n, last = n/10, last/10
+			n = n / 10
+			last = last / 10
 		}
-		zeros[i], rests[i] = uint64(count), uint64(n-last)
+		zeros[i] = uint64(count)
+		rests[i] = uint64(n - last)
 		if relative {
-			rests[i], last = zigzag(rests[i]), int64(value)
+			rests[i] = zigzag(rests[i])
+			last = int64(value)
 		}
 	}
 	e.ints(bit(relative))

@@ -14,7 +14,8 @@ func writeDictionary(e *Encoder, v *vector, _ bool, allowed opSet) {
 	distinct := e.arena.take(count)[:0]
 	codes := e.arena.take(len(ids))
 	for i, id := range ids {
-		if codes[i] = uint64(id); int(id) == len(distinct) {
+		codes[i] = uint64(id)
+		if int(id) == len(distinct) {
 			distinct = append(distinct, v.values[i])
 		}
 	}
@@ -28,14 +29,16 @@ func readDictionary(d *Decoder, c *pack.Cursor, out []uint64, strings bool) {
 	distinct := d.part(c, c.Int(len(out)), strings)
 	d.read(c, out, false)
 	if outermost { // another column may be grouped by these
-		col.codes, col.distinct = d.idArena.take(len(out)), len(distinct)
+		col.codes = d.idArena.take(len(out))
+		col.distinct = len(distinct)
 	}
 	for i, code := range out {
 		if code >= uint64(len(distinct)) {
 			c.Fail()
 			return
 		}
-		if out[i] = distinct[code]; outermost {
+		out[i] = distinct[code]
+		if outermost {
 			col.codes[i] = uint32(code)
 		}
 	}
@@ -49,7 +52,8 @@ func writeNovel(e *Encoder, v *vector, back bool, _ opSet) {
 	flags, olds := e.arena.take(len(v.values)), e.arena.take(len(v.values))[:0]
 	var next uint64
 	for i, code := range v.values {
-		switch flags[i] = bit(code >= next); {
+		flags[i] = bit(code >= next)
+		switch {
 		case code >= next: // it is greater only in a sample
 			next = code + 1
 		case back:
@@ -81,7 +85,8 @@ func readNovel(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 			c.Fail()
 			return
 		case back:
-			out[i], olds = next-1-olds[0], olds[1:]
+			out[i] = next - 1 - olds[0]
+			olds = olds[1:]
 		default:
 			out[i], olds = olds[0], olds[1:]
 		}

@@ -10,7 +10,8 @@ func writeLike(e *Encoder, v *vector, _ bool, allowed opSet) {
 	other := e.current.link.to
 	flags, rest := e.arena.take(len(v.values)), e.arena.take(len(v.values))[:0]
 	for i, value := range v.values {
-		if flags[i] = bit(v.equal(i, &other.vector, i)); flags[i] == 0 {
+		flags[i] = bit(v.equal(i, &other.vector, i))
+		if flags[i] == 0 {
 			rest = append(rest, value)
 		}
 	}
@@ -55,7 +56,8 @@ func writeMinus(e *Encoder, v *vector, _ bool, allowed opSet) {
 
 func readMinus(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 	other := d.linked(c, len(out))
-	if d.readSigned(c, out); c.Bad {
+	d.readSigned(c, out)
+	if c.Bad {
 		return
 	}
 	for i, value := range other.values {
@@ -75,7 +77,8 @@ func groupStarts(starts, codes []uint32) []uint32 {
 	}
 	var at uint32
 	for code, count := range starts {
-		starts[code], at = at, at+count
+		starts[code] = at
+		at += count
 	}
 	return starts
 }
@@ -83,7 +86,8 @@ func groupStarts(starts, codes []uint32) []uint32 {
 func writeGrouped(e *Encoder, v *vector, _ bool, allowed opSet) {
 	other := e.current.link.to
 	grouped := v.with(e.arena.take(len(v.values)))
-	grouped.ids, grouped.distinct = e.idArena.take(len(v.values)), v.distinct
+	grouped.ids = e.idArena.take(len(v.values))
+	grouped.distinct = v.distinct
 	next := groupStarts(e.idArena.take(other.distinct), other.ids)
 	for i, code := range other.ids {
 		grouped.values[next[code]], grouped.ids[next[code]] = v.values[i], v.ids[i]

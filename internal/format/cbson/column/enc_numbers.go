@@ -58,16 +58,19 @@ func binPrecision(largest uint64, count int) int {
 func writeBins(e *Encoder, v *vector, _ bool, _ opSet) {
 	least, most := int64(v.values[0]), int64(v.values[0])
 	for _, n := range v.values {
-		least, most = min(least, int64(n)), max(most, int64(n))
+		least = min(least, int64(n))
+		most = max(most, int64(n))
 	}
 	base, step := uint64(least), uint64(0)
 	for _, n := range v.values {
-		if step = commonStep(step, n-base); step == 1 {
+		step = commonStep(step, n-base)
+		if step == 1 {
 			break
 		}
 	}
 	values := v.values
-	if step = max(step, 1); step > 1 {
+	step = max(step, 1)
+	if step > 1 {
 		values = e.arena.take(len(values))
 		for i, n := range v.values {
 			values[i] = (n-base)/step + base
@@ -116,8 +119,10 @@ type bitWriter struct {
 func (w *bitWriter) write(n uint64, count int) {
 	n &= 1<<(count&63) - 1
 	w.word |= n << (w.used & 63)
-	if w.used += count; w.used >= 64 {
-		w.out, w.used = binary.LittleEndian.AppendUint64(w.out, w.word), w.used-64
+	w.used += count
+	if w.used >= 64 {
+		w.out = binary.LittleEndian.AppendUint64(w.out, w.word)
+		w.used -= 64
 		w.word = n >> (count - w.used)
 	}
 }
@@ -150,7 +155,8 @@ func readDelta(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 func (e *Encoder) putSigned(diffs []uint64, allowed opSet) {
 	var step, signs uint64
 	for _, n := range diffs {
-		if signs |= n; step != 1 {
+		signs |= n
+		if step != 1 {
 			step = commonStep(step, uint64(max(int64(n), -int64(n))))
 		}
 	}
@@ -200,7 +206,8 @@ func writeRuns(e *Encoder, v *vector, _ bool, allowed opSet) {
 		if i > 0 && n == v.values[i-1] {
 			repeats[len(repeats)-1]++
 		} else {
-			values, repeats = append(values, n), append(repeats, 0)
+			values = append(values, n)
+			repeats = append(repeats, 0)
 		}
 	}
 	e.ints(uint64(runs))

@@ -41,7 +41,9 @@ func readText(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 			c.Fail()
 			return
 		}
-		out[i], at, text = span(at, size), at+size+1, text[size+1:]
+		out[i] = span(at, size)
+		at = at + size + 1
+		text = text[size+1:]
 	}
 }
 
@@ -54,7 +56,9 @@ func readSized(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 			c.Fail()
 			return
 		}
-		out[i], at, left = span(at, int(size)), at+int(size), left-size
+		out[i] = span(at, int(size))
+		at += int(size)
+		left -= size
 	}
 }
 
@@ -86,7 +90,8 @@ func readNames(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 			c.Fail()
 			return
 		}
-		out[i], d.heap = span(len(d.heap), len(name)), append(d.heap, name...)
+		out[i] = span(len(d.heap), len(name))
+		d.heap = append(d.heap, name...)
 	}
 }
 
@@ -121,10 +126,13 @@ func writeDigits(e *Encoder, v *vector, _ bool, allowed opSet) {
 		var n uint64
 		for j, count := start, 0; j < len(data) && count < maxDigits; j++ {
 			if digit := data[j] - '0'; digit < 10 {
-				n, data[j], count = n*10+uint64(digit), '0', count+1
+				n = n*10 + uint64(digit)
+				data[j] = '0'
+				count++
 			}
 		}
-		templates[i], values[i] = span(start, len(data)-start), n
+		templates[i] = span(start, len(data)-start)
+		values[i] = n
 	}
 	e.templates = data
 	e.put(vector{values: templates, data: data}, 1<<opDictionary|1<<opRuns)
@@ -140,15 +148,18 @@ func readDigits(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 			c.Fail()
 			return
 		}
-		out[i], d.heap = span(len(d.heap), len(template)), append(d.heap, template...)
+		out[i] = span(len(d.heap), len(template))
+		d.heap = append(d.heap, template...)
 		s := spanned(d.heap, out[i])
 		end := 0
 		for count := 0; end < len(s) && count < maxDigits; end++ {
 			count += int(bit(s[end] == '0'))
 		}
 		for n := values[i]; n > 0 && end > 0; {
-			if end--; s[end] == '0' {
-				s[end], n = '0'+byte(n%10), n/10
+			end--
+			if s[end] == '0' {
+				s[end] = '0' + byte(n%10)
+				n = n / 10
 			}
 		}
 	}

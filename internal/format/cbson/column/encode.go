@@ -58,7 +58,9 @@ func NewEncoder(method pack.Method, level pack.Level) *Encoder {
 }
 
 func (e *Encoder) reset() {
-	e.work, e.bytes, e.streams = 0, 0, e.streams[:0]
+	e.work = 0
+	e.bytes = 0
+	e.streams = e.streams[:0]
 	e.groups = append(emptied(e.groups), group{kind: textStream}, group{kind: noiseStream})
 	clear(e.sketch)
 	e.columnIDs.reset()
@@ -110,7 +112,9 @@ func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte,
 func (e *Encoder) encodeColumn(c *column) {
 	e.arena.reset()
 	e.idArena.reset()
-	e.current, e.plan, e.used = c, nil, e.used[:0]
+	e.current = c
+	e.plan = nil
+	e.used = e.used[:0]
 	if c.shapes != nil {
 		e.ints(uint64(len(c.shapes)))
 		e.work += len(c.shapeList)
@@ -126,7 +130,8 @@ func (e *Encoder) encodeColumn(c *column) {
 		e.alone(c)
 		e.apply(c.choice, &c.vector, anyOp)
 	}
-	c.plan, c.info.Encoding = e.plan, summary(e.used)
+	c.plan = e.plan
+	c.info.Encoding = summary(e.used)
 }
 
 // summary names the encodings of a column that say something about its data.
@@ -169,7 +174,8 @@ func (e *Encoder) describe() {
 // Info tells how the columns of the last block were stored.
 func (e *Encoder) Info() []Info {
 	for _, n := range e.nodes[1:] {
-		if n.path = n.parent.path; len(n.path) < codec.DefaultMaxDepth { // deeper ones count as their parents
+		n.path = n.parent.path
+		if len(n.path) < codec.DefaultMaxDepth { // deeper ones count as their parents
 			n.path = append(slices.Clip(n.path), step(n.role, n.key[:max(len(n.key)-1, 0)]))
 		}
 	}

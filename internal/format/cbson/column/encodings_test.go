@@ -48,7 +48,8 @@ func draw(t *rapid.T, o op, count int, strings bool, names *codec.Dictionary) ve
 			s = slices.DeleteFunc(s[:min(len(s), codec.MaxNameSize)], func(c byte) bool { return c == 0 })
 			names.Add(s, 0)
 		}
-		v.values, v.data = append(v.values, span(len(v.data), len(s))), append(v.data, s...)
+		v.values = append(v.values, span(len(v.data), len(s)))
+		v.data = append(v.data, s...)
 	}
 	return v
 }

@@ -65,7 +65,8 @@ func (e *Encoder) stream(data []byte, kind streamKind) {
 }
 
 func (e *Encoder) add(g *group, owner *column, data []byte) {
-	g.size, g.shares = g.size+len(data), append(g.shares, share{owner, len(e.streams), len(data)})
+	g.size += len(data)
+	g.shares = append(g.shares, share{owner, len(e.streams), len(data)})
 	e.streams = append(e.streams, data...)
 }
 
@@ -102,7 +103,8 @@ func (e *Encoder) kin(text []byte, fresh int) int {
 	for _, hash := range hashes {
 		if slot := e.sketch[hash>>44]; slot != 0 && uint16(slot>>16) == uint16(hash>>28) {
 			g := int(uint16(slot))
-			if hits[g]++; hits[g] > hits[best] {
+			hits[g]++
+			if hits[g] > hits[best] {
 				best = g
 			}
 		}
@@ -125,13 +127,17 @@ func (e *Encoder) compress(g *group) (how byte, best []byte) {
 	}
 	spare := 0
 	offer := func(method byte, out []byte, margin int) {
-		if e.scratch[spare] = out; len(out)+margin < len(best) {
-			how, best, spare = method, out, 1-spare
+		e.scratch[spare] = out
+		if len(out)+margin < len(best) {
+			how = method
+			best = out
+			spare = 1 - spare
 		}
 	}
 	packer, level := &e.packer, pack.Fast
 	if g.kind == textStream {
-		if packer, level = &e.textPacker, pack.Better; e.level == pack.Fast {
+		packer, level = &e.textPacker, pack.Better
+		if e.level == pack.Fast {
 			level = pack.Default
 		}
 	} else if e.level == pack.Best {
@@ -198,7 +204,8 @@ func (d *Decoder) unpack(dst []byte, g *storedGroup) ([]byte, error) {
 	case groupPacked:
 		return d.unpacker.Append(dst, g.packed, d.block.Method, g.size)
 	case groupFSE:
-		d.fse.DecompressLimit, d.fse.Out = g.size+1, d.fse.Out[:0]
+		d.fse.DecompressLimit = g.size + 1
+		d.fse.Out = d.fse.Out[:0]
 		out, err := fse.Decompress(g.packed, &d.fse)
 		if err != nil {
 			return nil, err

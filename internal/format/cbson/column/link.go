@@ -63,7 +63,8 @@ func probes(count int) int { return min(linkProbes, count/4+minLinkCount/2) }
 // repeatPairs returns some positions, each with the last one before it that has
 // the same value, and how many such there are.
 func (e *Encoder) repeatPairs(c *column) (pairs [][2]uint32, repeats int) {
-	if repeats = c.count - c.distinct; 8*repeats < c.count {
+	repeats = c.count - c.distinct
+	if 8*repeats < c.count {
 		return nil, 0
 	}
 	defer e.idArena.reset()
@@ -72,8 +73,11 @@ func (e *Encoder) repeatPairs(c *column) (pairs [][2]uint32, repeats int) {
 	for i, id := range c.ids {
 		if id == seen {
 			seen++
-		} else if due--; due == 0 {
-			pairs, due = append(pairs, [2]uint32{uint32(i), last[id]}), every
+		} else if due == 1 {
+			pairs = append(pairs, [2]uint32{uint32(i), last[id]})
+			due = every
+		} else {
+			due--
 		}
 		last[id] = uint32(i)
 	}
@@ -145,7 +149,8 @@ func (e *Encoder) chooseLinks() {
 		}
 		above, loops := 1, false
 		for up := l.to; up.link.to != nil; up = up.link.to {
-			above, loops = above+1, loops || up.link.to == c
+			above++
+			loops = loops || up.link.to == c
 		}
 		if loops || above+below[c] > maxLinkChain {
 			continue

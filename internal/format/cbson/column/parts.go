@@ -50,10 +50,13 @@ func (d *Decoder) Parts(data []byte, b Block) ([]Part, error) {
 	for i, g := range d.groups {
 		how := [...]string{"stored", b.Method.String(), "FSE", "mixing", "unknown"}[min(g.how, 4)]
 		part := Part{Size: g.end - at, Path: strings.Join(owners[i], ", ")}
-		if part.Text = fmt.Sprintf("group %d, %s, %d bytes unpacked: %s", i, how, g.size, cmp.Or(part.Path, "empty")); i == 0 {
+		part.Text = fmt.Sprintf("group %d, %s, %d bytes unpacked: %s", i, how, g.size, cmp.Or(part.Path, "empty"))
+		if i == 0 {
 			part.Text = fmt.Sprintf("columns; group 0, %s, %d bytes unpacked, describes them:", how, g.size)
 		}
-		if parts, at = append(parts, part), g.end; i == 0 {
+		parts = append(parts, part)
+		at = g.end
+		if i == 0 {
 			parts = append(parts, notes...)
 		}
 	}

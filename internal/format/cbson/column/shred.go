@@ -77,7 +77,10 @@ type shredder struct {
 // shred fills the columns. A survey of some documents first finds the objects
 // that are used as maps, and a second one the maps inside those.
 func (s *shredder) shred(docs []byte) {
-	s.docs, s.root, s.made, s.scale = docs, &node{}, 1, 0
+	s.docs = docs
+	s.root = &node{}
+	s.made = 1
+	s.scale = 0
 	for range 2 {
 		s.run(len(docs) / surveySize)
 		s.made = 0
@@ -105,7 +108,8 @@ func (s *shredder) run(skip int) {
 	s.column(s.root, codec.TypeDocument, false)
 	for at, i := 0, 0; at < len(s.docs); {
 		size := int(binary.LittleEndian.Uint32(s.docs[at:]))
-		if i--; i < 0 {
+		i--
+		if i < 0 {
 			i = skip
 			s.root.seen++
 			s.container(s.columns[0], at, at+size-1)
@@ -129,7 +133,12 @@ func (n *node) reset() {
 	for _, c := range n.columns {
 		n.hasDoubles = n.hasDoubles || c.double && 4*c.count >= n.seen
 	}
-	n.seen, n.index, n.surveyed, n.columns, n.first, n.next = 0, 0, n.columns, nil, nil, nil
+	n.seen = 0
+	n.index = 0
+	n.surveyed = n.columns
+	n.columns = nil
+	n.first = nil
+	n.next = nil
 	n.children((*node).reset)
 }
 
@@ -186,10 +195,12 @@ func (s *shredder) column(n *node, t codec.Type, variant bool) *column {
 		}
 	}
 	if n.index == 0 && n.parent != nil {
-		n.index, s.nodes = len(s.nodes), append(s.nodes, n)
+		n.index = len(s.nodes)
+		s.nodes = append(s.nodes, n)
 	}
 	c := &column{node: n, typ: t, variant: variant, index: len(s.columns)}
-	if c.double = t == codec.TypeDouble; formOf(t, variant) == formStrings {
+	c.double = t == codec.TypeDouble
+	if formOf(t, variant) == formStrings {
 		c.data, c.typed = s.docs, t
 	}
 	for _, before := range n.surveyed {
@@ -197,7 +208,8 @@ func (s *shredder) column(n *node, t codec.Type, variant bool) *column {
 			c.values = s.room.take(s.expected(before))[:0]
 		}
 	}
-	n.columns, s.columns = append(n.columns, c), append(s.columns, c)
+	n.columns = append(n.columns, c)
+	s.columns = append(s.columns, c)
 	return c
 }
 
@@ -215,7 +227,8 @@ func (s *shredder) container(c *column, start, end int) {
 		p++
 		n := *guess
 		if !array && n != nil && swar.Load(docs[p:])&n.mask == n.word && (len(n.key) <= 8 || bytes.HasPrefix(docs[p:], n.key)) {
-			p, guess = p+len(n.key), &n.next
+			p += len(n.key)
+			guess = &n.next
 		} else {
 			size := swar.First(swar.Zeros(swar.Load(docs[p:])))
 			if size == 8 {
@@ -227,7 +240,8 @@ func (s *shredder) container(c *column, start, end int) {
 			case array:
 				n = s.unnamed(parent, roleItem)
 			default:
-				if n = s.field(parent, docs[p:p+size+1]); n.role == roleOther {
+				n = s.field(parent, docs[p:p+size+1])
+				if n.role == roleOther {
 					s.column(n, typeKey, false).add(span(p, size))
 				} else {
 					*guess, guess = n, &n.next
@@ -238,7 +252,8 @@ func (s *shredder) container(c *column, start, end int) {
 		n.seen++
 
 		var col *column
-		if col, p = s.value(n, t, p, end); col != run {
+		col, p = s.value(n, t, p, end)
+		if col != run {
 			if runLength == 1 && run.index < 64 { // the usual run takes one byte
 				s.shapes = append(s.shapes, byte(run.index<<1))
 			} else {
@@ -263,7 +278,10 @@ func (s *shredder) endRun(c *column, length int) {
 	}
 }
 
-func (c *column) add(v uint64) { c.values, c.count = append(c.values, v), c.count+1 }
+func (c *column) add(v uint64) {
+	c.values = append(c.values, v)
+	c.count++
+}
 
 func (c *column) shapeID(shape []byte) uint64 {
 	if c.shapes != nil && bytes.Equal(shape, c.lastShape) {
@@ -278,7 +296,8 @@ func (c *column) shapeID(shape []byte) uint64 {
 		c.shapes[string(shape)] = id
 		c.shapeList = append(binary.AppendUvarint(c.shapeList, uint64(len(shape))), shape...)
 	}
-	c.lastShape, c.lastID = append(c.lastShape[:0], shape...), id
+	c.lastShape = append(c.lastShape[:0], shape...)
+	c.lastID = id
 	return id
 }
 
@@ -345,7 +364,8 @@ func isTuple(elements []byte) bool {
 	for ; len(elements) > 0 && count < maxTuple; count++ {
 		switch codec.Type(elements[0]) {
 		case codec.TypeDouble:
-			elements, double = elements[3+8:], true
+			elements = elements[3+8:]
+			double = true
 		case codec.TypeInt32:
 			elements = elements[3+4:]
 		default:
@@ -366,7 +386,8 @@ func hasIndexKeys(array []byte) bool {
 			}
 		} else {
 			key := append(strconv.AppendInt(buffer[:0], int64(i), 10), 0)
-			if size = len(key); !bytes.HasPrefix(array[p+1:], key) {
+			size = len(key)
+			if !bytes.HasPrefix(array[p+1:], key) {
 				return false
 			}
 		}

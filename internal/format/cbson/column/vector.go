@@ -79,7 +79,8 @@ func (n *numberer) number(v *vector, ids []uint32) (distinct int) {
 		first, second, exact := value, uint64(0), true
 		if v.data != nil {
 			s := spanned(v.data, value)
-			if exact = len(s) < 16; exact {
+			exact = len(s) < 16
+			if exact {
 				first, second = swar.LoadShort(s)
 			} else {
 				first = maphash.Bytes(n.seed, s)
@@ -89,7 +90,8 @@ func (n *numberer) number(v *vector, ids []uint32) (distinct int) {
 			ids[i] = ids[i-1]
 			continue
 		}
-		if lastFirst, lastSecond = first, second; !exact {
+		lastFirst, lastSecond = first, second
+		if !exact {
 			lastSecond = math.MaxUint64
 		}
 		high, low := bits.Mul64(first^salt, second^0x9E3779B97F4A7C15)
@@ -98,8 +100,10 @@ func (n *numberer) number(v *vector, ids []uint32) (distinct int) {
 		for slot := hash >> (64 - width); ; slot = (slot + 1) & uint64(len(table)-1) {
 			entry := table[slot]
 			if entry == 0 {
-				table[slot], ids[i] = hash&^(1<<32-1)|uint64(i+1), uint32(distinct)
-				if distinct++; 2*distinct > len(table) {
+				table[slot] = hash&^(1<<32-1) | uint64(i+1)
+				ids[i] = uint32(distinct)
+				distinct++
+				if 2*distinct > len(table) {
 					width = n.grow(width, min(2, bits.Len(uint(len(v.values)))+1-width))
 				}
 				break

@@ -72,7 +72,9 @@ var rate = func() (table [16]int32) {
 
 // Compress appends the compressed form of src.
 func (c *Coder) Compress(dst, src []byte) []byte {
-	c.out, c.decoding, c.overrun = dst, false, 0
+	c.out = dst
+	c.decoding = false
+	c.overrun = 0
 	c.run(src)
 	dst, c.out = c.out, nil
 	return append(dst, byte(c.low>>24)+1)
@@ -82,12 +84,15 @@ var errShort = errors.New("the mixed data ends early")
 
 // Decompress appends the size bytes that src stands for.
 func (c *Coder) Decompress(dst, src []byte, size int) ([]byte, error) {
-	c.in, c.decoding, c.overrun = src, true, 0
+	c.in = src
+	c.decoding = true
+	c.overrun = 0
 	for range 4 {
 		c.code = c.code<<8 | c.next()
 	}
 	dst = slices.Grow(dst, size)
-	if c.run(dst[len(dst) : len(dst)+size]); c.overrun > 3 {
+	c.run(dst[len(dst) : len(dst)+size])
+	if c.overrun > 3 {
 		return nil, errShort
 	}
 	return dst[:len(dst)+size], nil
@@ -107,7 +112,8 @@ func (c *Coder) next() uint32 {
 func (c *Coder) bit(bit, p int32) int32 {
 	middle := c.low + uint32(uint64(c.high-c.low)*uint64(p)>>12)
 	if c.decoding {
-		if bit = 0; c.code <= middle {
+		bit = 0
+		if c.code <= middle {
 			bit = 1
 		}
 	}
@@ -122,7 +128,8 @@ func (c *Coder) bit(bit, p int32) int32 {
 		} else {
 			c.out = append(c.out, byte(c.low>>24))
 		}
-		c.low, c.high = c.low<<8, c.high<<8|0xFF
+		c.low = c.low << 8
+		c.high = c.high<<8 | 0xFF
 	}
 	return bit
 }
@@ -140,7 +147,8 @@ func (c *Coder) reset(size int) (tableBits int) {
 	for i := range c.matches {
 		c.matches[i] = freshCounter
 	}
-	c.low, c.high = 0, 1<<32-1
+	c.low = 0
+	c.high = 1<<32 - 1
 	return tableBits
 }
 
@@ -199,13 +207,15 @@ func (c *Coder) run(data []byte) {
 		if c.decoding {
 			data[i] = b
 		}
-		if history = history<<8 | uint64(b); b|0x20 >= 'a' && b|0x20 <= 'z' || b >= 0x80 {
+		history = history<<8 | uint64(b)
+		if b|0x20 >= 'a' && b|0x20 <= 'z' || b >= 0x80 {
 			word = (word + uint64(b|0x20)) * multiplier
 		} else if word != 0 {
 			word, lastWord = 0, word
 		}
 		if matched > 0 && data[match] == b {
-			match, matched = match+1, matched+1
+			match++
+			matched++
 		} else {
 			matched = 0
 		}
@@ -231,7 +241,8 @@ func (c *Coder) half(buckets *[contexts]*bucket, value, partial, expected int32,
 		}
 		set, matchCounter := 0, &c.matches[0]
 		if expected>>(position+1) == partial {
-			set, matchCounter = 1+min(matched/16, 1), &c.matches[(min(matched, 31)*2+int(expected>>position&1))&63]
+			set = 1 + min(matched/16, 1)
+			matchCounter = &c.matches[(min(matched, 31)*2+int(expected>>position&1))&63]
 			in[contexts] = int32(stretch[*matchCounter>>4])
 		}
 		in[contexts+1] = 256
@@ -255,7 +266,8 @@ func (c *Coder) half(buckets *[contexts]*bucket, value, partial, expected int32,
 			b[node&15] = uint16(p<<4 | min(uses+1, 15))
 		}
 		*matchCounter = uint16(int32(*matchCounter) + (bit*0xFFFF-int32(*matchCounter))>>6)
-		node, partial = node<<1|bit, partial<<1|bit
+		node = node<<1 | bit
+		partial = partial<<1 | bit
 	}
 	return partial
 }
