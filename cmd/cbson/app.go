@@ -64,6 +64,7 @@ Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage
   cbson export-mongodump backup.cbson --archive | mongorestore --archive`,
 		Version: versionText(),
 	}
+	groupFlags(root)
 	root.SetVersionTemplate("{{.Version}}\n")
 	choiceFlag(root, root.PersistentFlags(), &a.color, "color", "when to use colour", "auto", "always", "never")
 	root.PersistentFlags().BoolVarP(&a.quiet, "quiet", "q", false, "print no progress, summary or warnings")
@@ -130,7 +131,10 @@ func (a *app) exitStatus(cmd *cobra.Command, err error) int {
 	if err == nil {
 		return exitOK
 	}
-	_, usage := errors.AsType[*convert.UsageError](err)
+	wrong, usage := errors.AsType[*convert.UsageError](err)
+	if usage && wrong.Hint != "" && !a.asBsondump {
+		err = errors.New(withHint(wrong))
+	}
 	if name, ok := errors.AsType[*atomicfile.NameError](err); ok {
 		usage = true
 		if name.Taken {
@@ -151,6 +155,14 @@ func (a *app) exitStatus(cmd *cobra.Command, err error) int {
 		return exitIO
 	}
 	return exitUsage
+}
+
+// withHint returns a usage error with its hint on the first line, before any list.
+func withHint(e *convert.UsageError) string {
+	if first, list, found := strings.Cut(e.Message, ":\n"); found {
+		return first + "; " + e.Hint + ":\n" + list
+	}
+	return e.Message + ": " + e.Hint
 }
 
 func isTerminal(stream any) bool {

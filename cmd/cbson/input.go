@@ -37,8 +37,13 @@ func (f *inputFlags) add(cmd *cobra.Command) {
 	f.limit = -1
 	f.MaxDepth = codec.DefaultMaxDepth
 	f.MaxSize = codec.DefaultMaxSize
+	inGroup(cmd, groupSelection, func() { f.addSelection(cmd) })
+	inGroup(cmd, groupInput, func() { f.addReading(cmd) })
+	inGroup(cmd, groupResources, func() { f.addResources(cmd) })
+}
+
+func (f *inputFlags) addSelection(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.SortFlags = false
 	flags.StringArrayVar(&f.include, "ns", nil, "read only the collections whose db.collection matches this `GLOB` (repeatable)")
 	flags.StringArrayVar(&f.exclude, "exclude-ns", nil, "leave out the collections that match this `GLOB` (repeatable)")
 	complete(cmd, "ns", completeNamespaces)
@@ -47,14 +52,21 @@ func (f *inputFlags) add(cmd *cobra.Command) {
 	numberFlag(cmd, &f.limit, "limit", "stop after N documents", 0, math.MaxInt64)
 	flags.Var(&flagValue{kind: "K/N", set: f.setShard}, "shard", "read only part K of N of a .cbson file")
 	complete(cmd, "shard", cobra.NoFileCompletions)
-	choiceFlag(cmd, flags, &f.Format, "format", "override detection", format.Formats...)
+	flags.BoolVar(&f.WithDeprecated, "with-deprecated", false, "read the fields that the schema marks deprecated too")
+}
+
+func (f *inputFlags) addReading(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	choiceFlag(cmd, flags, &f.Format, "format", "override detection", format.Choices()...)
 	choiceFlag(cmd, flags, &f.dialect, "dialect", "another producer's grammar", format.BLite, format.LittleBSON, format.SingleStore)
 	flags.StringVar(&f.schemaFile, "schema", "", "the dictionary, in a `FILE`: a schema record, JSON, a .cbson file or a BLite database")
 	flags.StringVar(&f.Encoding, "encoding", "", "the code page of JSON that is not Unicode, by `NAME`")
 	complete(cmd, "encoding", cobra.FixedCompletions([]string{"windows-1252", "windows-1251", "latin1", "shift_jis", "gbk", "euc-kr", "utf-16le"}, cobra.ShellCompDirectiveNoFileComp))
 	flags.BoolVar(&f.JSON.Strict, "strict", false, "accept only RFC 8259 as JSON, no shell syntax")
-	flags.BoolVar(&f.WithDeprecated, "with-deprecated", false, "read the fields that the schema marks deprecated too")
 	flags.BoolVar(&f.Salvage, "salvage", false, "skip damage, report it, and exit 1")
+}
+
+func (f *inputFlags) addResources(cmd *cobra.Command) {
 	numberFlag(cmd, &f.Jobs, "jobs", "the number of workers (default: one for each processor)", 1, mostJobs)
 	numberFlag(cmd, &f.MaxDepth, "max-depth", "refuse documents nested deeper than N", 1, deepestNesting)
 	sizeFlag(cmd, &f.MaxSize, "max-doc-size", "refuse larger documents", func(n int64) error {

@@ -24,8 +24,10 @@ type outputFlags struct {
 }
 
 func (f *outputFlags) add(cmd *cobra.Command, usage string) {
-	cmd.Flags().StringVarP(&f.path, "output", "o", "", usage)
-	cmd.Flags().BoolVar(&f.force, "force", false, "replace an existing output")
+	inGroup(cmd, groupOutput, func() {
+		cmd.Flags().StringVarP(&f.path, "output", "o", "", usage)
+		cmd.Flags().BoolVar(&f.force, "force", false, "replace an existing output")
+	})
 }
 
 const toFileUsage = "write to this `FILE`, whole or not at all (default: stdout)"

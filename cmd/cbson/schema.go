@@ -133,9 +133,9 @@ func (o *changeOptions) run(a *app, change schema.Change, args []string) error {
 	// The input is read twice: to check the change, and to make it.
 	rewind := func() {}
 	if !reopens(paths[0]) {
-		piped := unwrap.New("", a.stdin, nil)
+		piped := unwrap.New("", a.stdin, unwrap.Watch{})
 		if paths[0] != "-" {
-			piped, err = unwrap.Open(paths[0], nil)
+			piped, err = unwrap.Open(paths[0], unwrap.Watch{})
 			if err != nil {
 				return err
 			}

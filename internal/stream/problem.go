@@ -110,9 +110,6 @@ func (p *Problem) Error() string {
 	if place := p.Place(); place != "" {
 		text = place + ": " + text
 	}
-	if p.Hint != "" {
-		text += " (" + p.Hint + ")"
-	}
 	return text
 }
 
@@ -128,13 +125,22 @@ func InFile(err error, file string) error {
 }
 
 // UsageError says that what was asked for makes no sense for this input.
-type UsageError struct{ Message string }
+type UsageError struct {
+	Message string
+	// Hint names the flag or the step that helps.
+	Hint string
+}
 
 func (e *UsageError) Error() string { return e.Message }
 
 // Usagef returns a [UsageError].
 func Usagef(format string, args ...any) error {
 	return &UsageError{Message: fmt.Sprintf(format, args...)}
+}
+
+// Hinted returns a [UsageError] with a hint.
+func Hinted(hint, format string, args ...any) error {
+	return &UsageError{Message: fmt.Sprintf(format, args...), Hint: hint}
 }
 
 // ErrNotice is the kind of a warning that finds no fault with the data, so that

@@ -22,8 +22,8 @@ type Options struct {
 	Remains bool
 	// Check asks for every check of the container, needed for reading or not.
 	Check bool
-	// Fields are the only paths needed, if not nil. A source may give more.
-	Fields [][]string
+	// Fields, if set, returns the only paths needed of a collection, or nil for all. A source may give more.
+	Fields func(*Collection) [][]string
 	// Selective says that some documents are not wanted, so an index is worth using.
 	Selective bool
 	// First, if set, picks collections to send before the others, if the source can.
@@ -59,8 +59,6 @@ type Chunk struct {
 	Collection *Collection
 	Origin
 	Count int
-	// Size, if not 0, is the most that the documents may add up to as BSON.
-	Size int
 	// First is the number of the first document, if the source knows better than a count.
 	First int64
 	// Last is set if the collection has no more documents.
@@ -95,6 +93,8 @@ type Stored struct {
 	Bytes  []byte
 	Format *codec.Format
 	Offset int64
+	// Passed is how many documents of the chunk were left out since the one before.
+	Passed int
 	// Text is the length of the text that Bytes were parsed from, if they were.
 	// They are valid then, and only their start has a place in the input.
 	Text int

@@ -8,7 +8,6 @@ import (
 	"path"
 	"path/filepath"
 	"strings"
-	"sync/atomic"
 
 	"github.com/cbson/cbson/internal/stream"
 )
@@ -25,7 +24,7 @@ type File struct {
 const maxFolderDepth = 4
 
 // FolderFiles lists the files under a folder, following symbolic links.
-func FolderFiles(root string, progress *atomic.Int64) ([]File, error) {
+func FolderFiles(root string, watch Watch) ([]File, error) {
 	var files []File
 	var walk func(dir string, depth int) error
 	walk = func(dir string, depth int) error {
@@ -37,7 +36,7 @@ func FolderFiles(root string, progress *atomic.Int64) ([]File, error) {
 			rel := path.Join(dir, entries[i].Name())
 			full := filepath.Join(root, rel)
 			// A link to nothing is listed, and fails if it is needed.
-			file := File{Path: rel, Open: func() (*Stream, error) { return Open(full, progress) }}
+			file := File{Path: rel, Open: func() (*Stream, error) { return Open(full, watch) }}
 			if info, statErr := os.Stat(full); statErr == nil && info.IsDir() {
 				if depth < maxFolderDepth && !strings.HasPrefix(entries[i].Name(), ".") {
 					err = walk(rel, depth+1)
@@ -53,7 +52,7 @@ func FolderFiles(root string, progress *atomic.Int64) ([]File, error) {
 	return files, walk("", 1)
 }
 
-func (s *Stream) member(name string, r io.Reader) *Stream { return New(s.Name+":"+name, r, nil) }
+func (s *Stream) member(name string, r io.Reader) *Stream { return New(s.Name+":"+name, r, Watch{}) }
 
 func (s *Stream) bundleError(kind string, err error) error {
 	if _, isIO := errors.AsType[*fs.PathError](err); isIO || stream.AsProblem(err, 0) != nil {

@@ -21,7 +21,7 @@ func (s *stalled) Read([]byte) (int, error) {
 func TestLooksTarDoesNotWaitOnDocuments(t *testing.T) {
 	for _, first := range []string{"{\"a\":1}\n", "{ \"a\": 1 }\n", "{\n  \"a\": 1\n}\n", "\x08\x00\x00\x00\x0aa\x00\x00"} {
 		var rest stalled
-		s := unwrap.New("pipe", io.MultiReader(strings.NewReader(first), &rest), nil)
+		s := unwrap.New("pipe", io.MultiReader(strings.NewReader(first), &rest), unwrap.Watch{})
 		if isTar := s.LooksTar(); isTar || rest.waited {
 			t.Errorf("%q: tar %v, waited %v; want neither", first, isTar, rest.waited)
 		}
@@ -34,7 +34,7 @@ func TestLooksTarWhateverTheFirstName(t *testing.T) {
 		if err := tar.NewWriter(&file).WriteHeader(&tar.Header{Name: name}); err != nil {
 			t.Fatal(err)
 		}
-		if !unwrap.New("pipe", &file, nil).LooksTar() {
+		if !unwrap.New("pipe", &file, unwrap.Watch{}).LooksTar() {
 			t.Errorf("a tar that starts with %q is not recognised", name)
 		}
 	}

@@ -22,7 +22,7 @@ import (
 )
 
 func decompress(name string, data []byte) (content []byte, wrapped bool, err error) {
-	s := unwrap.New(name, bytes.NewReader(data), nil)
+	s := unwrap.New(name, bytes.NewReader(data), unwrap.Watch{})
 	defer s.Close()
 	if err := s.Decompress(&codec.Format{}); err != nil {
 		return nil, true, err
@@ -132,7 +132,7 @@ func threeMembers(t *testing.T) []byte {
 func listTar(t *testing.T, data []byte, salvage bool) (names string, damaged bool) {
 	t.Helper()
 	for i, r := range []io.Reader{bytes.NewReader(data), bytes.NewBuffer(data)} {
-		s := unwrap.New("f", r, nil)
+		s := unwrap.New("f", r, unwrap.Watch{})
 		files, damage, err := s.TarFiles(func(string) bool { return true }, salvage)
 		s.Close()
 		var these string
@@ -185,7 +185,7 @@ func TestEveryCutOfAZip(t *testing.T) {
 	}
 	data := store(store([]byte("a zip inside has a list of files too")))
 	for length := range len(data) + 1 {
-		if _, err := unwrap.New("f", bytes.NewReader(data[:length]), nil).ZipFiles(); (err == nil) != (length == len(data)) {
+		if _, err := unwrap.New("f", bytes.NewReader(data[:length]), unwrap.Watch{}).ZipFiles(); (err == nil) != (length == len(data)) {
 			t.Errorf("%d bytes of %d: %v", length, len(data), err)
 		}
 	}

@@ -8,7 +8,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"sync/atomic"
 
 	"github.com/cbson/cbson/internal/kit/tempfile"
 	"github.com/cbson/cbson/internal/stream"
@@ -32,9 +31,9 @@ type Stream struct {
 }
 
 // New returns a stream of r, which it does not close. If r is a regular file,
-// or can say its Size, the stream can seek. progress counts the bytes read.
-func New(name string, r io.Reader, progress *atomic.Int64) *Stream {
-	s := &Stream{Name: name, r: &meter{r: r, progress: progress}}
+// or can say its Size, the stream can seek.
+func New(name string, r io.Reader, watch Watch) *Stream {
+	s := &Stream{Name: name}
 	at, seeks := r.(interface {
 		io.ReaderAt
 		io.Seeker
@@ -48,19 +47,23 @@ func New(name string, r io.Reader, progress *atomic.Int64) *Stream {
 		end, err2 := at.Seek(0, io.SeekEnd)
 		if _, err3 := at.Seek(start, io.SeekStart); errors.Join(err1, err2, err3) == nil {
 			s.Size = end - start
-			s.At = &meter{at: io.NewSectionReader(at, start, s.Size), progress: progress}
+			s.At = &watched{Watch: watch, at: io.NewSectionReader(at, start, s.Size)}
 		}
 	}
+	if s.At == nil && watch.Context != nil {
+		r = &interruptible{ctx: watch.Context, r: r, done: make(chan readResult, 1)}
+	}
+	s.r = &watched{Watch: watch, r: r}
 	return s
 }
 
 // Open returns a stream of a file.
-func Open(path string, progress *atomic.Int64) (*Stream, error) {
+func Open(path string, watch Watch) (*Stream, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	s := New(path, f, progress)
+	s := New(path, f, watch)
 	s.Own(f)
 	return s, nil
 }
@@ -226,21 +229,4 @@ func (s *Stream) From(offset int64) *Stream { return s.Section(offset, s.Size-of
 // Section is From for a stream that ends after length bytes.
 func (s *Stream) Section(offset, length int64) *Stream {
 	return &Stream{Name: s.Name, At: s.At, Size: s.Size, Layers: s.Layers, offset: offset, r: io.NewSectionReader(s.At, offset, max(length, 0))}
-}
-
-type meter struct {
-	r        io.Reader
-	at       io.ReaderAt
-	progress *atomic.Int64
-}
-
-func (m *meter) Read(p []byte) (int, error) { return m.count(m.r.Read(p)) }
-
-func (m *meter) ReadAt(p []byte, offset int64) (int, error) { return m.count(m.at.ReadAt(p, offset)) }
-
-func (m *meter) count(n int, err error) (int, error) {
-	if m.progress != nil {
-		m.progress.Add(int64(n))
-	}
-	return n, err
 }

@@ -115,7 +115,7 @@ func findEncoding(label string) (string, transform.Transformer, error) {
 	if e, err := ianaindex.IANA.Encoding(label); err == nil && e != nil {
 		return label, e.NewDecoder(), nil
 	}
-	return "", nil, stream.Usagef("unknown --encoding %q: try windows-1252, latin1, shift_jis, gbk or another IANA name", label)
+	return "", nil, stream.Usagef("unknown encoding %q: try windows-1252, latin1, shift_jis, gbk or another IANA name", label)
 }
 
 func (s *Stream) transform(layer string, t transform.Transformer) error {

@@ -9,6 +9,9 @@ import (
 	"strings"
 )
 
+// LooksZip reports whether the stream starts as a zip does.
+func (s *Stream) LooksZip() bool { return s.HasPrefix("PK\x03\x04") || s.HasPrefix("PK\x05\x06") }
+
 // ZipFiles lists the files in a zip.
 func (s *Stream) ZipFiles() ([]File, error) {
 	if err := s.Spool(); err != nil {

@@ -4,20 +4,17 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/cbson/cbson/internal/format"
-	"github.com/cbson/cbson/internal/format/mongodump"
 	"github.com/cbson/cbson/internal/stream"
-	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
 // Document is one document in a worker's hands, valid until the worker returns.
 type Document struct {
 	Collection *Collection
-	// Number counts from 1 within the collection.
+	// Number counts the input's documents from 1 within the collection.
 	Number int64
-	// Stored is the document as the input has it, unchecked, and Format is how.
-	// For JSON it is the BSON that the text stands for.
+	// Stored is the document as the input has it, unchecked and before any stage, and
+	// Format is how. For JSON it is the BSON that the text stands for.
 	Stored []byte
 	Format *codec.Format
 	// Offset and Length are its place in the input: in File, or in what OffsetIn names.
@@ -28,144 +25,130 @@ type Document struct {
 	// or parsed. Number is 0 for those that merely follow such bytes.
 	Err error
 
-	worker  *worker
-	checked []byte // as BSON, if the source has done that
-	parsed  bool   // from text, so valid
+	worker *worker
+	// parsed is set if it was text, so that only its start has a place in the input.
+	parsed bool
+	// wrapped is set if what the input has is the only value in Stored.
 	wrapped bool
-	kept    bool
-	size    int // as BSON, once known
+	// storedInChunk is set if Stored lasts as long as the batch, and not only until the next document.
+	storedInChunk bool
+	plainForm
 }
 
-// worker runs a job on the batches that come its way.
-type worker struct {
-	run      *run
-	work     func([]byte, *Document) ([]byte, error)
-	scratch  any
-	batch    *batch
-	index    int
-	doc      Document
-	visit    func(stream.Stored) bool
-	bson     []byte
-	reshaped []byte
-	shapes   map[*Collection]reshape.Shape
+// plainForm is a document as checked, plain BSON. It is worked out at most once, and only if it is asked for.
+type plainForm struct {
+	// value lies in one of three places: the chunk, whose bytes last until the batch
+	// has been delivered; the worker's buffer; or a stage's. Only the first outlives the document.
+	value   []byte
+	inChunk bool
+	kind    codec.Type // 0 until it has been worked out
+	err     error
+	// warning is given when the job first asks for the value.
+	warning *Problem
+	// changed is set if a stage has made the value, so that Stored does not stand for it.
+	changed bool
+	size    int // of the value, or until that is known, of Stored
 }
 
-func (w *worker) shapeOf(c *Collection) reshape.Shape {
-	if _, known := w.shapes[c]; !known {
-		w.shapes[c] = mongodump.ShapeOf(c)
-	}
-	return w.shapes[c]
-}
-
-// appendBSON is the work of a job that has none. Documents that are BSON already
-// and lie back to back are not copied.
-func appendBSON(out []byte, d *Document) ([]byte, error) {
-	doc, err := d.BSON()
-	if err != nil {
-		return out, err
-	}
-	b := d.worker.batch
-	if end := len(b.view); d.kept && (&doc[0] == &d.Stored[0] || d.checked != nil && &doc[0] == &d.checked[0]) && len(out) == 0 {
-		if end == 0 {
-			b.view = doc
-			return out, nil
-		} else if end < cap(b.view) && &b.view[:end+1][end] == &doc[0] {
-			b.view = b.view[:end+len(doc)]
-			return out, nil
-		}
-	}
-	out = append(out, b.view...)
-	b.view = nil
-	return append(out, doc...), nil
-}
-
-func (r *run) newWorker() func(*batch) {
-	w := &worker{run: r, work: appendBSON, shapes: map[*Collection]reshape.Shape{}}
-	w.visit = w.document
-	if r.job.Worker != nil {
-		w.work = r.job.Worker()
-	}
-	return w.process
-}
-
-func (w *worker) process(b *batch) {
-	w.batch, w.index = b, -1
-	if b.take == 0 {
-		return
-	}
-	w.doc = Document{Collection: b.Collection, File: b.File, OffsetIn: b.OffsetIn, worker: w}
-	if err := b.Documents(&w.scratch, w.visit); err != nil {
-		w.doc.Number = 0
-		w.fail(err)
-	}
-}
-
-func (w *worker) document(s stream.Stored) bool {
-	b, d := w.batch, &w.doc
-	w.index++
-	if w.index < b.skip {
-		return true
-	}
-	d.Number = b.First + int64(w.index)
+func (d *Document) load(s *stream.Stored, number int64) {
+	d.Number = number
 	d.Stored = s.Bytes
 	d.Format = s.Format
 	d.Offset = s.Offset
 	d.Length = len(s.Bytes)
 	d.Err = nil
 	d.parsed = s.Text > 0
-	d.wrapped = s.Wrapped
-	d.kept = s.Kept
-	d.size = len(s.Bytes)
 	if d.parsed {
 		d.Length = s.Text
 	}
-	d.checked = s.BSON
-	err := s.Err
-	if err != nil {
-		if p := stream.AsProblem(err, 0); p != nil && p.Warning {
-			d.Report(err)
-			err = nil
-		} else if w.run.job.Remains {
-			d.Err, err = err, nil
-		}
-	} else if s.Remains {
-		d.Number, d.Err = 0, stream.ErrEnded
-	}
-
-	if err == nil {
-		if len(b.out) > cap(b.out)-cap(b.out)/16 { // append would grow it in small steps, each a copy
-			b.out = append(make([]byte, 0, 2*cap(b.out)+64<<10), b.out...)
-		}
-		var out []byte
-		out, err = w.work(b.out, d)
-		if err == nil {
-			b.out = out
-			b.documents++
-			b.bsonSize += int64(d.size)
-		}
-	}
-	if b.Size > 0 && b.bsonSize > int64(b.Size) {
-		w.fail(stream.Problemf(d.Offset, "the documents of this block add up to more than the %d bytes that it declares", b.Size))
-		return false
-	}
-	return (err == nil || w.fail(err)) && w.index+1 < b.skip+b.take
+	d.wrapped = s.Wrapped
+	d.storedInChunk = s.Kept && s.BSON == nil
+	d.plainForm = plainForm{value: s.BSON, inChunk: s.Kept, size: len(s.Bytes)}
 }
 
-// fail records an error, and reports whether the worker goes on.
-func (w *worker) fail(err error) bool {
-	p := w.doc.locate(err)
-	if p == nil || !w.run.tolerant {
-		w.batch.err = err
-		if p != nil {
-			w.batch.err = p
-		}
-		return false
+// BSON returns the document, checked and after any stages, as plain BSON.
+func (d *Document) BSON() ([]byte, error) {
+	t, value, err := d.Value()
+	if err == nil && t != codec.TypeDocument {
+		return nil, stream.WithHint(stream.Problemf(d.Offset, "expected a document, found a bare %v, which BSON cannot hold", t), "dump prints such values")
 	}
-	if w.run.in.options.Salvage && w.doc.Number > 0 && !w.batch.Broken && !w.doc.parsed {
-		p.Message = stream.Skipped(w.doc.Offset, w.doc.Offset+int64(w.doc.Length), p.Message)
+	return value, err
+}
+
+// Value is BSON for an input that may hold other values than documents, as SingleStore's does.
+func (d *Document) Value() (codec.Type, []byte, error) {
+	d.decode()
+	if d.err != nil {
+		return 0, nil, d.err
 	}
-	w.batch.problems = append(w.batch.problems, p)
-	return true
+	if d.warning != nil {
+		d.Report(d.warning)
+		d.warning = nil
+	}
+	return d.kind, d.value, nil
+}
+
+// decode works out the plain form.
+func (d *Document) decode() {
+	if d.kind != 0 {
+		return
+	}
+	d.kind = codec.TypeDocument
+	if d.value == nil { // the source has not done it
+		d.err = d.toBSON(d.Format)
+	}
+	if d.err != nil {
+		d.tolerateUTF8()
+	}
+	if d.err != nil {
+		return
+	}
+	d.size = len(d.value)
+	if d.wrapped {
+		d.kind = codec.Type(d.value[4])
+		d.value = d.value[6 : len(d.value)-1]
+	}
+}
+
+func (d *Document) tolerateUTF8() {
+	if !errors.Is(d.err, codec.ErrInvalidUTF8) || d.worker.run.in.options.InvalidUTF8 != WarnOfInvalidUTF8 {
+		return
+	}
+	d.warning = stream.AsProblem(d.err, d.Offset)
+	d.warning.Warning = true
+	d.warning.Message += "; it is kept as it is, as is any more in this file"
+	lenient := *d.Format
+	lenient.AllowInvalidUTF8 = true
+	d.err = d.toBSON(&lenient)
+}
+
+func (d *Document) toBSON(f *codec.Format) (err error) {
+	switch w := d.worker; {
+	case d.parsed:
+		d.value = d.Stored
+	case f.IsBSON():
+		d.value = d.Stored
+		err = f.Validate(d.Stored)
+	case f.IDWidth > 0 && f.Names == nil:
+		err = stream.Hinted("give --schema FILE (hexdump and validate work without)", "bare C-BSON needs its dictionary")
+	default:
+		w.decoded, err = f.AppendBSON(w.decoded[:0], d.Stored)
+		d.value, d.inChunk = w.decoded, false
+	}
+	return err
+}
+
+// Report notes a problem that does not make the worker give up the document: a
+// *Problem, or a *codec.Error about Stored.
+func (d *Document) Report(err error) {
+	b, p := d.worker.batch, d.locate(err)
+	if p == nil {
+		return
+	}
+	repeated := p.Warning && isOnce(p) && slices.ContainsFunc(b.problems, func(q *Problem) bool { return q.Warning && errors.Is(q, p.Kind) })
+	if !repeated {
+		b.problems = append(b.problems, p)
+	}
 }
 
 // locate returns an error as a problem at this document, or nil if it is none of the data.
@@ -182,106 +165,4 @@ func (d *Document) locate(err error) *Problem {
 	p.Namespace = d.Collection.Namespace()
 	p.Document = d.Number
 	return d.worker.batch.Locate(p)
-}
-
-// hint names the flag that helps with a bad document.
-func (w *worker) hint(p *Problem) string {
-	b := w.batch
-	if b.part.Bare && b.Unpack == nil && len(b.problems) == 0 {
-		for _, other := range []struct {
-			format codec.Format
-			hint   string
-		}{
-			{codec.Format{Dialect: codec.LittleBSON}, "the stream parses as littlebson: use --format littlebson"},
-			{codec.Format{IDWidth: 2}, "the stream parses as bare C-BSON: use --format cbson-raw --schema FILE"},
-			{codec.Format{IDWidth: 2, Dialect: codec.BLite}, "the stream parses as BLite's bare C-BSON: use --format cbson-raw --dialect blite --schema FILE"},
-		} {
-			parses := b.part.Format == format.BSON || b.part.Format == format.Raw && other.format.Dialect == codec.BLite
-			for doc := range stream.Split(b.Data) {
-				parses = parses && other.format.Validate(doc) == nil
-			}
-			if parses && (b.part.Format == format.BSON || w.doc.Format.Names == nil || len(w.doc.Stored) > 4 && w.doc.Stored[4] == 0xCB) {
-				return other.hint
-			}
-		}
-	}
-	if errors.Is(p, codec.ErrInvalidUTF8) {
-		return "dump --invalid-utf8 replace prints it, and conversions keep the bytes"
-	}
-	if w.run.tolerant || p.Kind != nil {
-		return ""
-	}
-	return stream.SalvageHint
-}
-
-// isOnce reports whether a warning is given only once for a file.
-func isOnce(p *Problem) bool { return p.Kind != nil && !errors.Is(p, codec.ErrSuspect) }
-
-// Report notes a problem that does not make the worker give up the document: a
-// *Problem, or a *codec.Error about Stored.
-func (d *Document) Report(err error) {
-	b, p := d.worker.batch, d.locate(err)
-	if p != nil && !(p.Warning && isOnce(p) && slices.ContainsFunc(b.problems, func(q *Problem) bool { return q.Warning && errors.Is(q, p.Kind) })) {
-		b.problems = append(b.problems, p)
-	}
-}
-
-// BSON returns the document, checked, as plain BSON.
-func (d *Document) BSON() ([]byte, error) {
-	t, value, err := d.Value()
-	if err == nil && t != codec.TypeDocument {
-		return nil, stream.WithHint(stream.Problemf(d.Offset, "expected a document, found a bare %v, which BSON cannot hold", t), "dump prints such values")
-	}
-	return value, err
-}
-
-// Value is BSON for an input that may hold other values than documents, as SingleStore's does.
-func (d *Document) Value() (codec.Type, []byte, error) {
-	doc, err := d.standard(d.Format)
-	if errors.Is(err, codec.ErrInvalidUTF8) && d.worker.run.in.options.InvalidUTF8 == WarnOfInvalidUTF8 {
-		warning, lenient := stream.AsProblem(err, d.Offset), *d.Format
-		warning.Warning = true
-		warning.Message += "; it is kept as it is, as is any more in this file"
-		lenient.AllowInvalidUTF8 = true
-		doc, err = d.standard(&lenient)
-		if err == nil {
-			d.Report(warning)
-		}
-	}
-	if err != nil {
-		return 0, nil, err
-	}
-	d.size = len(doc)
-	if d.hidesFields() {
-		w := d.worker
-		w.reshaped = reshape.Rename(w.reshaped[:0], doc, w.shapeOf(d.Collection), func(name []byte) ([]byte, bool) {
-			return name, !slices.Contains(w.batch.part.deprecated, string(name))
-		})
-		doc = w.reshaped
-	}
-	if d.wrapped {
-		return codec.Type(doc[4]), doc[6 : len(doc)-1], nil
-	}
-	return codec.TypeDocument, doc, nil
-}
-
-func (d *Document) hidesFields() bool {
-	in := d.worker.run.in
-	return len(in.catalog.Deprecated) > 0 && !in.options.WithDeprecated
-}
-
-func (d *Document) standard(f *codec.Format) (doc []byte, err error) {
-	switch w := d.worker; {
-	case d.checked != nil:
-		return d.checked, nil
-	case d.parsed:
-		return d.Stored, nil
-	case f.IsBSON():
-		return d.Stored, f.Validate(d.Stored)
-	case f.IDWidth > 0 && f.Names == nil:
-		return nil, stream.Usagef("bare C-BSON needs its dictionary: give --schema FILE (hexdump and validate work without)")
-	default:
-		w.bson, err = f.AppendBSON(w.bson[:0], d.Stored)
-		return w.bson, err
-	}
 }

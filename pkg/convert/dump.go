@@ -4,8 +4,8 @@ import (
 	"errors"
 	"io"
 
+	"github.com/cbson/cbson/internal/stage"
 	"github.com/cbson/cbson/internal/stream"
-	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
 	"github.com/cbson/cbson/pkg/extjson"
 )
@@ -32,7 +32,7 @@ const arraySeparator = ",\n"
 func Dump(w io.Writer, in *Input, o DumpOptions) error {
 	opened := false
 	err := in.Run(Job{
-		Fields: o.Fields,
+		stages: stage.Chain{stage.Fields(o.Fields)},
 		Worker: func() func([]byte, *Document) ([]byte, error) { return newDumper(&in.options, &o).print },
 		Sink: func(_ *Collection, out []byte, _ bool) error {
 			if len(out) == 0 {
@@ -57,20 +57,15 @@ func Dump(w io.Writer, in *Input, o DumpOptions) error {
 
 type dumper struct {
 	*DumpOptions
-	printer           extjson.Printer
-	selection         reshape.Selection
-	selected, wrapped []byte
+	printer extjson.Printer
+	wrapped []byte // the current document, with its namespace
 }
 
 func newDumper(in *Options, o *DumpOptions) *dumper {
-	d := &dumper{DumpOptions: o, printer: extjson.Printer{
+	return &dumper{DumpOptions: o, printer: extjson.Printer{
 		Canonical: o.Canonical, SortableDates: o.SortableDates, Indent: o.Indent,
 		ReplaceInvalidUTF8: in.InvalidUTF8 == AllowInvalidUTF8, MaxDepth: in.MaxDepth,
 	}}
-	if o.Fields != nil {
-		d.selection = reshape.Select(o.Fields)
-	}
-	return d
 }
 
 var errAmbiguous = errors.New("ambiguous name")
@@ -81,7 +76,7 @@ func (p *dumper) print(out []byte, d *Document) (_ []byte, err error) {
 	}
 	// The printer makes every check itself, so plain BSON goes straight to it.
 	done := false
-	if d.Format.IsBSON() && !d.wrapped && p.selection == nil && !p.WithNamespace && !d.hidesFields() {
+	if d.Format.IsBSON() && !d.wrapped && !d.changed && !p.WithNamespace {
 		out, err = p.printer.Append(out, d.Stored)
 		done = !errors.Is(err, codec.ErrInvalidUTF8)
 	}
@@ -106,10 +101,6 @@ func (p *dumper) printChecked(out []byte, d *Document) ([]byte, error) {
 	if err != nil {
 		return out, err
 	}
-	if p.selection != nil && t == codec.TypeDocument {
-		p.selected = p.selection.Append(p.selected[:0], value)
-		value = p.selected
-	}
 	if p.WithNamespace {
 		doc, start := codec.BeginDocument(p.wrapped[:0])
 		doc = codec.AppendString(codec.AppendKey(doc, codec.TypeString, "ns"), d.Collection.DataNamespace())
@@ -123,4 +114,12 @@ func (p *dumper) printChecked(out []byte, d *Document) ([]byte, error) {
 	out, err = p.printer.AppendValue(out, t, value)
 	p.printer.MaxDepth, p.printer.ReplaceInvalidUTF8 = limit, replace
 	return out, err
+}
+
+// ToBSON writes the documents of one collection back to back, as in a .bson file.
+func ToBSON(w io.Writer, in *Input) error {
+	if err := in.Only(); err != nil {
+		return err
+	}
+	return in.Run(Job{Sink: SinkTo(w)})
 }

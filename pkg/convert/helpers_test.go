@@ -2,6 +2,7 @@ package convert_test
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"strings"
 	"testing"
@@ -24,10 +25,10 @@ type content struct {
 func (c content) messages() string {
 	var all strings.Builder
 	for _, p := range c.problems {
-		all.WriteString(p.Error() + "\n")
+		all.WriteString(withHint(p) + "\n")
 	}
 	if c.err != nil {
-		all.WriteString(c.err.Error())
+		all.WriteString(withHint(c.err))
 	}
 	return all.String()
 }
@@ -89,4 +90,14 @@ func archive(names []string, segments ...segment) []byte {
 		named = append(named, testkit.Segment{Name: names[s.collection], Docs: s.docs})
 	}
 	return testkit.Archive(named...)
+}
+
+func withHint(err error) string {
+	if p, ok := errors.AsType[*convert.Problem](err); ok {
+		return p.Error() + " (" + p.Hint + ")"
+	}
+	if e, ok := errors.AsType[*convert.UsageError](err); ok {
+		return e.Error() + " (" + e.Hint + ")"
+	}
+	return err.Error()
 }

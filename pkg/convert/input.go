@@ -1,94 +1,25 @@
-// Package convert reads every format that cbson knows, and writes JSON, BSON and
-// .cbson files.
-//
-//	bytes ─ unwrap ─ detect ─ source ──▶ chunks ──▶ workers ──▶ in order ──▶ sink
-//
-// An [Input] is collections, each a sequence of documents, whatever its format.
-// Range over [Input.Documents] to read them, hand the input to [Dump], [ToBSON]
-// or [ToCBSON], or give it a [Job] of your own. A [Writer] makes a .cbson file
-// from documents. Memory does not grow with the input, and no output depends on
-// the number of jobs.
 package convert
 
 import (
-	"cmp"
+	"context"
 	"io"
 	"os"
 	"slices"
-	"sync/atomic"
 
 	"github.com/cbson/cbson/internal/format"
 	"github.com/cbson/cbson/internal/format/cbson"
-	"github.com/cbson/cbson/internal/stream"
-	"github.com/cbson/cbson/internal/unwrap"
+	"github.com/cbson/cbson/internal/stage"
 	"github.com/cbson/cbson/pkg/codec"
-	"github.com/cbson/cbson/pkg/extjson"
 )
-
-type (
-	// Collection is a collection, a view or the oplog: its DB and Name, and its
-	// Metadata, the text of metadata.json.
-	Collection = stream.Collection
-	// Catalog is the Collections of an input, and what else a dump holds.
-	Catalog = stream.Catalog
-	// Problem is the error for bad data. It has the File, Namespace, Document,
-	// Path and Offset of the fault, a Message, and a Hint.
-	Problem = stream.Problem
-	// UsageError is the error for options that make no sense for an input.
-	UsageError = stream.UsageError
-)
-
-// UTF8Policy says what to do with a name or a string that is not UTF-8.
-type UTF8Policy int
-
-// The policies. None changes the bytes, though JSON has to show U+FFFD for them.
-const (
-	WarnOfInvalidUTF8 UTF8Policy = iota
-	RejectInvalidUTF8
-	AllowInvalidUTF8
-)
-
-// Options say how to read. The zero value reads all of any input.
-type Options struct {
-	// Format overrides detection, with a name that the --format flag takes.
-	Format string
-	// Encoding names the code page of text that is not Unicode.
-	Encoding string
-	// JSON says what JSON is accepted. Its limits are taken from those below.
-	JSON extjson.ParseOptions
-	// Names and Dialect describe bare C-BSON, and make a bare stream be taken for that.
-	Names   *codec.Names
-	Dialect codec.Dialect
-
-	// Skip and Limit count documents across the selected collections. A Limit of
-	// 0 is none, and a negative one selects no documents.
-	Skip, Limit int64
-	// Shard picks part 1 to Shards of a .cbson file that can seek.
-	Shard, Shards int
-	// Deprecated names fields to skip, beside those that a .cbson file marks so.
-	// WithDeprecated keeps them all.
-	Deprecated     []string
-	WithDeprecated bool
-
-	// Salvage skips damage, and reports it, instead of stopping at it.
-	Salvage     bool
-	InvalidUTF8 UTF8Policy
-	// MaxDepth and MaxSize limit a document; 0 means codec's defaults.
-	MaxDepth, MaxSize int
-	// Jobs is the number of workers; 0 means one for each processor.
-	Jobs int
-
-	// Stdin is what the path "-" reads; nil means os.Stdin.
-	Stdin io.Reader
-	// Report, if set, is given each warning, and each error that reading goes on after, in order.
-	Report func(*Problem)
-	// Progress, if set, counts the bytes read.
-	Progress *atomic.Int64
-}
 
 // Input is one or more inputs, open and ready to be read once.
 type Input struct {
+	// ctx is done when parent is, or when stop has been told that no more is wanted.
+	parent, ctx context.Context
+	stop        context.CancelCauseFunc
+
 	options Options
+	stages  stage.Chain // that the options ask for
 	parts   []*part
 	catalog Catalog
 	summary Summary
@@ -112,12 +43,19 @@ const maxOpen = 8
 
 // Open opens files and folders, and "-" for a stream, and reads their catalogs.
 func Open(options Options, paths ...string) (*Input, error) {
+	return OpenContext(context.Background(), options, paths...)
+}
+
+// OpenContext is Open under a context. Once that is done, the opening or any later
+// reading ends with its error, even while it waits on a pipe.
+func OpenContext(ctx context.Context, options Options, paths ...string) (*Input, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	in := &Input{options: options, warned: map[warning]bool{}, catalog: Catalog{Deprecated: slices.Clone(options.Deprecated)}}
+	in := &Input{parent: ctx, options: options, warned: map[warning]bool{}, catalog: Catalog{Deprecated: slices.Clone(options.Deprecated)}}
+	in.ctx, in.stop = context.WithCancelCause(ctx)
 	for i, name := range paths {
-		p := &part{request: options.request(name)}
+		p := &part{request: options.request(in.ctx, name)}
 		var err error
 		p.Opened, err = format.Open(p.request)
 		if err != nil {
@@ -136,34 +74,13 @@ func Open(options Options, paths ...string) (*Input, error) {
 
 // NewReader is Open for one stream. If r can seek and read at an offset, an index is used.
 func NewReader(r io.Reader, options Options) (*Input, error) {
+	return NewReaderContext(context.Background(), r, options)
+}
+
+// NewReaderContext is NewReader under a context, as in [OpenContext].
+func NewReaderContext(ctx context.Context, r io.Reader, options Options) (*Input, error) {
 	options.Stdin = r
-	return Open(options, "-")
-}
-
-func (o *Options) check() error {
-	if o.Shards < 0 || o.Shard < min(o.Shards, 1) || o.Shard > o.Shards {
-		return stream.Usagef("there is no shard %d of %d", o.Shard, o.Shards)
-	}
-	if o.Encoding != "" {
-		return unwrap.CheckEncoding(o.Encoding)
-	}
-	return nil
-}
-
-func (o *Options) request(name string) format.Request {
-	r := format.Request{Path: name, Format: o.Format, Encoding: o.Encoding, JSON: o.JSON, Progress: o.Progress}
-	if name == "-" {
-		r.Path = ""
-		r.Reader = cmp.Or(o.Stdin, io.Reader(os.Stdin))
-	} else if name == "" {
-		r.Path = "\x00" // which no system opens
-	}
-	r.JSON.MaxDepth, r.JSON.MaxSize = o.MaxDepth, o.MaxSize
-	r.Options = stream.Options{
-		Format:  codec.Format{Names: o.Names, Dialect: o.Dialect, MaxDepth: o.MaxDepth, MaxSize: o.MaxSize, AllowInvalidUTF8: o.InvalidUTF8 == AllowInvalidUTF8},
-		Salvage: o.Salvage, Shard: o.Shard, Shards: o.Shards, Selective: o.Skip > 0,
-	}
-	return r
+	return OpenContext(ctx, options, "-")
 }
 
 func (in *Input) add(p *part) {
@@ -187,8 +104,8 @@ func (in *Input) add(p *part) {
 // Catalog returns the selected collections, in order. The caller must not change it.
 func (in *Input) Catalog() *Catalog { return &in.catalog }
 
-// Format returns the format of the first input: a name that --format takes, or "folder".
-func (in *Input) Format() string {
+// Format returns the format of the first input.
+func (in *Input) Format() Format {
 	if len(in.parts) == 0 {
 		return ""
 	}
@@ -223,22 +140,9 @@ func (in *Input) Storage() (o WriterOptions) {
 	return o
 }
 
-// Summary counts what has been read.
-type Summary struct {
-	Documents int64
-	// BSONSize is the size of those documents as BSON.
-	BSONSize int64
-	// InputSize is that of the inputs that have one, and is known from the start.
-	InputSize int64
-	// Errors counts those that reading went on after.
-	Errors, Warnings int64
-}
-
-// Summary returns the counts. It must not be called while the input is being read.
-func (in *Input) Summary() Summary { return in.summary }
-
 // Close releases the inputs. It does not close Stdin.
 func (in *Input) Close() {
+	in.stop(os.ErrClosed)
 	for _, p := range in.parts {
 		p.Close()
 	}

@@ -176,7 +176,7 @@ func TestRefusedWithTheCause(t *testing.T) {
 		"no dump here":                                   zipOf(t, map[string][]byte{"notes.txt": nil}),
 		"data directory.*mongodump":                      tarOf(t, map[string][]byte{"db/WiredTiger": nil, "db/storage.bson": docs}),
 	} {
-		if got := read(convert.Options{}, pipe(data)); got.err == nil || !regexp.MustCompile(want).MatchString(got.err.Error()) {
+		if got := read(convert.Options{}, pipe(data)); got.err == nil || !regexp.MustCompile(want).MatchString(withHint(got.err)) {
 			t.Errorf("got %.400v, want %s", got.err, want)
 		}
 	}

@@ -1,14 +1,36 @@
 package convert
 
 import (
-	"errors"
+	"context"
 	"iter"
 
 	"github.com/cbson/cbson/internal/stream"
 )
 
-// Documents returns the documents in order, as BSON, each with its collection and
-// valid until the next. After the loop, err returns the error that ended it, if any.
+// Item is a document and its collection.
+type Item struct {
+	Collection *Collection
+	// BSON is valid until the next item.
+	BSON []byte
+}
+
+// All returns the documents in order. If the reading fails, the last pair has the
+// error. Leaving the loop ends the reading at once, even on a pipe that is idle.
+func (in *Input) All() iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		documents, err := in.Documents()
+		for c, doc := range documents {
+			if !yield(Item{Collection: c, BSON: doc}, nil) {
+				return
+			}
+		}
+		if err() != nil {
+			yield(Item{}, err())
+		}
+	}
+}
+
+// Documents is [Input.All] with the error apart: after the loop, err returns the one that ended it, if any.
 func (in *Input) Documents() (documents iter.Seq2[*Collection, []byte], err func() error) {
 	batches, err := in.Batches()
 	return func(yield func(*Collection, []byte) bool) {
@@ -16,6 +38,9 @@ func (in *Input) Documents() (documents iter.Seq2[*Collection, []byte], err func
 			for doc := range stream.Split(docs) {
 				if !yield(c, doc) {
 					return
+				}
+				if in.parent.Err() != nil {
+					break
 				}
 			}
 		}
@@ -26,7 +51,7 @@ func (in *Input) Documents() (documents iter.Seq2[*Collection, []byte], err func
 func (in *Input) Batches() (batches iter.Seq2[*Collection, []byte], err func() error) {
 	type piece struct {
 		c    *Collection
-		docs []byte
+		docs []byte // the sink's, which waits on more while the loop has them
 	}
 	var result error
 	return func(yield func(*Collection, []byte) bool) {
@@ -34,16 +59,13 @@ func (in *Input) Batches() (batches iter.Seq2[*Collection, []byte], err func() e
 		pieces, more := make(chan piece), make(chan struct{})
 		go func() {
 			defer close(pieces)
-			err := in.Run(Job{Sink: func(c *Collection, docs []byte, _ bool) error {
+			result = in.Run(Job{Sink: func(c *Collection, docs []byte, _ bool) error {
 				pieces <- piece{c, docs}
 				if _, wanted := <-more; !wanted {
 					return errEnough
 				}
-				return nil
+				return context.Cause(in.parent)
 			}})
-			if !errors.Is(err, errEnough) {
-				result = err
-			}
 		}()
 		defer func() {
 			close(more)

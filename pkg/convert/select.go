@@ -96,7 +96,7 @@ func (in *Input) Only() error {
 }
 
 func severalError(what string, collections []*Collection) error {
-	return stream.Usagef("%s %d; choose one with --ns:%s", what, len(collections), listed(collections))
+	return stream.Hinted("choose one with --ns", "%s %d:%s", what, len(collections), listed(collections))
 }
 
 func listed(collections []*Collection) string {

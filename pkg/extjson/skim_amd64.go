@@ -36,7 +36,7 @@ func skim(text []byte) int {
 		escaped = 0
 		for pending := c.backslash & plain; pending != 0; pending &= (pending - 1) & plain {
 			backslash := pending & -pending
-			plain = plain &^ (backslash << 1)
+			plain &^= (backslash << 1)
 			escaped = backslash >> 63
 		}
 		// A byte is in a string if an odd number of quotes stand up to it.

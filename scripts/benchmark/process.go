@@ -46,7 +46,7 @@ func repeat(path string, files []string, size int64) {
 }
 
 func firstNames(path string) (names []string) {
-	in, err := unwrap.Open(path, nil)
+	in, err := unwrap.Open(path, unwrap.Watch{})
 	check(err)
 	defer in.Close()
 	if head := in.Peek(4); len(head) >= 4 {

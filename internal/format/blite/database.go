@@ -30,6 +30,11 @@ type collection struct {
 	timeSeries bool
 }
 
+// Starts reports whether an input starts as a database does, encrypted or not.
+func Starts(in *unwrap.Stream) bool {
+	return in.HasPrefix(EncryptedMagic) || in.HasPrefix("\x00\x00\x00\x00") && Looks(in.Peek)
+}
+
 // Open reads the header, log, dictionary and catalog of the database in main,
 // which must be able to seek. path says where its companions are.
 func Open(main *unwrap.Stream, path string) (*Database, error) {

@@ -239,7 +239,7 @@ func (f *fitter) decimal(dst []byte, d codec.Decimal128) ([]byte, codec.Type) {
 		if remainder != 0 {
 			break
 		}
-		high = high / 10
+		high /= 10
 		low = quotient
 		exponent++
 	}

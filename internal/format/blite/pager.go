@@ -67,7 +67,7 @@ type pager struct {
 func (p *pager) openCompanions(path string) (err error) {
 	main := p.files[0]
 	open := func(name string) *unwrap.Stream {
-		s, failure := unwrap.Open(name, nil)
+		s, failure := unwrap.Open(name, unwrap.Watch{})
 		if failure == nil {
 			main.Own(closer(s.Close))
 			if s.At != nil {

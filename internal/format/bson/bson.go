@@ -19,24 +19,29 @@ const minSize = 5
 
 // Source is a stream of one collection's documents.
 type Source struct {
-	In      *unwrap.Stream
-	Listing stream.Catalog
+	in      *unwrap.Stream
+	catalog stream.Catalog
+}
+
+// New returns the source of a collection.
+func New(in *unwrap.Stream, c *stream.Collection) *Source {
+	return &Source{in: in, catalog: stream.Catalog{Collections: []*stream.Collection{c}}}
 }
 
 // Catalog implements stream.Source.
-func (s *Source) Catalog() *stream.Catalog { return &s.Listing }
+func (s *Source) Catalog() *stream.Catalog { return &s.catalog }
 
 // Read implements stream.Source.
 func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 	// A small id reads as a name of one control character, so such a stream need not fail as BSON.
-	if head := s.In.Head(); o.Format.IsBSON() && len(head) > 6 && codec.Type(head[4]).Valid() && head[5] == 1 && head[6] == 0 {
+	if head := s.in.Head(); o.Format.IsBSON() && len(head) > 6 && codec.Type(head[4]).Valid() && head[5] == 1 && head[6] == 0 {
 		p := stream.Warningf("the first field is named with the byte 01, as if this were bare C-BSON")
 		p.Kind, p.Hint = stream.ErrNotice, "if it is, use --format cbson-raw --schema FILE"
 		if err := sink.Report(p); err != nil {
 			return err
 		}
 	}
-	return Send(s.In, s.Listing.Collections[0], sink, o)
+	return Send(s.in, s.catalog.Collections[0], sink, o)
 }
 
 // Send sends all of in as the documents of c.

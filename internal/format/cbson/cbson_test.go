@@ -71,7 +71,7 @@ func (c *collector) Send() (failure error) {
 }
 
 func (c *collector) read(r io.Reader, o stream.Options) *collector {
-	in := unwrap.New("f", r, nil)
+	in := unwrap.New("f", r, unwrap.Watch{})
 	defer in.Close()
 	reader, err := Open(in, &o)
 	if err == nil {
@@ -338,7 +338,7 @@ func FuzzReader(f *testing.F) {
 			}
 		}
 		var at int64
-		testkit.Check(t, Container(unwrap.New("f", bytes.NewReader(file), nil), &stream.Options{Format: limits}, func(s hexdump.Span) error {
+		testkit.Check(t, Container(unwrap.New("f", bytes.NewReader(file), unwrap.Watch{}), &stream.Options{Format: limits}, func(s hexdump.Span) error {
 			at += int64(s.Length)
 			if s.Offset+int64(s.Length) != at {
 				t.Fatalf("a span at %d ends at %d", s.Offset, at)

@@ -17,8 +17,8 @@ const offsetIn = "the unpacked blocks"
 // sentBlock is what a worker needs to know of a chunk.
 type sentBlock struct {
 	block
-	at      int64 // of the frame
-	options *stream.Options
+	at      int64      // of the frame
+	fields  [][]string // that are needed, or nil for all
 	file    stream.Origin
 	formats [2]codec.Format // of a C-BSON row, and of a plain one
 	bson    []byte          // the documents, which the pipeline can pass on as they are
@@ -54,9 +54,9 @@ func unpackBlock(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) 
 
 func (d *blockDecoder) unpackColumns(b *sentBlock, offset int64, yield func(stream.Stored) bool) (err error) {
 	b.bson, err = d.columns.Append(b.bson[:0], b.data, column.Block{
-		Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.options.Fields,
+		Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.fields,
 	})
-	if err == nil && b.options.Fields == nil {
+	if err == nil && b.fields == nil {
 		err = b.sum.check(b.bson)
 	}
 	if err != nil {

@@ -21,6 +21,7 @@ import (
 	"hash/crc32"
 
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/unwrap"
 )
 
 // Version is the format version that this release writes, and the newest it reads.
@@ -115,9 +116,13 @@ func parseFrame(b []byte) (frame, bool) {
 	}, true
 }
 
-// HasFrames reports whether b holds a sound frame header, as a .cbson file does
-// whose first bytes are damaged.
-func HasFrames(b []byte) bool {
+// Starts reports whether an input starts as a .cbson file does.
+func Starts(in *unwrap.Stream) bool { return in.HasPrefix(Magic[:4]) }
+
+// Remains reports whether the first or last bytes of a damaged input hold a sound frame header.
+func Remains(head, tail []byte) bool { return hasFrames(tail) || hasFrames(head) }
+
+func hasFrames(b []byte) bool {
 	for i := range b {
 		if _, ok := parseFrame(b[i:]); ok {
 			return true

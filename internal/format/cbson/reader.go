@@ -125,7 +125,7 @@ func (r *Reader) Read(sink stream.Sink, o *stream.Options) error {
 		return r.readSalvaged(sink, o)
 	}
 	if r.in.At == nil && o.Shards > 0 {
-		return stream.Usagef("--shard needs the file's index, which a pipe or a compressed file cannot reach")
+		return stream.Usagef("a shard needs the file's index, which a pipe or a compressed file cannot reach")
 	}
 	if r.in.At != nil && ((o.Selective || r.wantsSomeFirst(o)) && !o.Check || o.Shards > 0) {
 		// Without a sound index, reading in order gives what is whole and then the error.
@@ -264,14 +264,16 @@ func (r *Reader) send(sink stream.Sink, o *stream.Options, at int64, b *block, p
 	rows.Names = r.dictionary.Names()
 	rows.InlineNames = true
 	sent := stream.Reuse[sentBlock](&chunk.State)
-	*sent = sentBlock{block: *b, at: at, options: o, file: r.in.Origin(), formats: [2]codec.Format{rows, plain}, bson: sent.bson}
+	*sent = sentBlock{block: *b, at: at, file: r.in.Origin(), formats: [2]codec.Format{rows, plain}, bson: sent.bson}
+	if o.Fields != nil {
+		sent.fields = o.Fields(r.catalog.Collections[b.collection])
+	}
 	chunk.Collection, chunk.Origin = r.catalog.Collections[b.collection], stream.Origin{File: r.in.Name, OffsetIn: offsetIn}
 	chunk.Count = b.count
 	chunk.First = b.first
 	chunk.Last = b.last
 	chunk.Offset = position
 	chunk.Unpack = unpackBlock
-	chunk.Size = b.bsonSize
 	return sink.Send()
 }
 

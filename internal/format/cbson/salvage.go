@@ -225,7 +225,7 @@ func (r *Reader) reportGaps(frames []foundFrame, x *index, soundHeader bool) {
 
 func (r *Reader) readSalvaged(sink stream.Sink, o *stream.Options) error {
 	if o.Shards > 0 {
-		return stream.Usagef("--shard cannot be used with --salvage")
+		return stream.Hinted("leave out --shard or --salvage", "salvage reads a whole file, not a shard")
 	}
 	for _, p := range r.found.problems {
 		if err := sink.Report(p); err != nil {

@@ -1,6 +1,7 @@
 package mongodump
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"hash/crc64"
@@ -16,6 +17,15 @@ import (
 const Magic = "\x6d\xe2\x99\x81"
 
 const terminator = "\xff\xff\xff\xff"
+
+// StartsArchive reports whether an input starts as an archive does.
+func StartsArchive(in *unwrap.Stream) bool { return in.HasPrefix(Magic) }
+
+// RemainsOfArchive reports whether the first or last bytes of a damaged input hold an archive's records.
+func RemainsOfArchive(head, tail []byte) bool {
+	const segment, end = "\x08EOF\x00\x00\x12CRC\x00", "\x08EOF\x00\x01\x12CRC\x00"
+	return bytes.Contains(tail, []byte(end)) || bytes.Contains(head, []byte(segment))
+}
 
 func updateCRC(crc uint64, data []byte) uint64 {
 	return crc64.Update(crc, crc64.MakeTable(crc64.ECMA), data)

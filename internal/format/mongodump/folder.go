@@ -286,7 +286,7 @@ func Describe(file string) (*stream.Collection, error) {
 	c.Name = nameOf(fileStem)
 	series, isBuckets := strings.CutPrefix(fileStem, stream.BucketsPrefix)
 	for _, name := range []string{fileStem + metadataSuffix, fileStem + metadataSuffix + ".gz", series + metadataSuffix, series + metadataSuffix + ".gz"} {
-		text, err := readSmall(&unwrap.File{Open: func() (*unwrap.Stream, error) { return unwrap.Open(dir+name, nil) }})
+		text, err := readSmall(&unwrap.File{Open: func() (*unwrap.Stream, error) { return unwrap.Open(dir+name, unwrap.Watch{}) }})
 		if _, failed := errors.AsType[*fs.PathError](err); failed && !errors.Is(err, fs.ErrPermission) {
 			continue
 		} else if err != nil {
@@ -318,7 +318,9 @@ func (f *Folder) AdoptPrelude(dir string) {
 		return
 	}
 	for _, name := range []string{preludeName, preludeName + ".gz"} {
-		above := unwrap.File{Open: func() (*unwrap.Stream, error) { return unwrap.Open(filepath.Join(filepath.Dir(dir), name), nil) }}
+		above := unwrap.File{Open: func() (*unwrap.Stream, error) {
+			return unwrap.Open(filepath.Join(filepath.Dir(dir), name), unwrap.Watch{})
+		}}
 		if text, err := readSmall(&above); err == nil {
 			f.catalog.Prelude = text
 			return

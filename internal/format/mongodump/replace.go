@@ -41,7 +41,7 @@ func hasDumpContent(file string) bool {
 	if info, err := os.Stat(file); err != nil || !info.Mode().IsRegular() {
 		return false
 	}
-	in, err := unwrap.Open(file, nil)
+	in, err := unwrap.Open(file, unwrap.Watch{})
 	if err != nil {
 		return false
 	}

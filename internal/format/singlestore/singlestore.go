@@ -25,12 +25,17 @@ func AppendLine(dst []byte, t codec.Type, value []byte) []byte {
 
 // Source is one binary value, or one hex value a line.
 type Source struct {
-	In      *unwrap.Stream
-	Listing stream.Catalog
+	in      *unwrap.Stream
+	catalog stream.Catalog
+}
+
+// New returns the source of a collection.
+func New(in *unwrap.Stream, c *stream.Collection) *Source {
+	return &Source{in: in, catalog: stream.Catalog{Collections: []*stream.Collection{c}}}
 }
 
 // Catalog implements stream.Source.
-func (s *Source) Catalog() *stream.Catalog { return &s.Listing }
+func (s *Source) Catalog() *stream.Catalog { return &s.catalog }
 
 // values is the state of a chunk: the values, whose bytes are in its Data.
 type values struct{ list []stream.Stored }
@@ -46,20 +51,20 @@ func unpack(c *stream.Chunk, _ *any, yield func(stream.Stored) bool) error {
 
 // Read implements stream.Source.
 func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
-	limit, origin := bson.MaxSize(&o.Format), s.In.Origin()
+	limit, origin := bson.MaxSize(&o.Format), s.in.Origin()
 	next := func(dst []byte) ([]byte, error) {
-		value, err := unwrap.Append(dst, s.In, limit+1)
+		value, err := unwrap.Append(dst, s.in, limit+1)
 		if len(value) > len(dst) && err == io.EOF {
 			err = nil
 		}
 		return value, err
 	}
-	if hasHeading := bytes.HasPrefix(bytes.ToUpper(s.In.Head()), []byte("HEX(")); hasHeading || s.In.LooksHex() || firstLineIsHex(s.In.Head()) {
-		next = hexLines(s.In, limit, hasHeading)
+	if hasHeading := bytes.HasPrefix(bytes.ToUpper(s.in.Head()), []byte("HEX(")); hasHeading || s.in.LooksHex() || firstLineIsHex(s.in.Head()) {
+		next = hexLines(s.in, limit, hasHeading)
 		origin.OffsetIn = "the values decoded from hex"
 	}
 
-	c := s.Listing.Collections[0]
+	c := s.catalog.Collections[0]
 	for offset := int64(0); ; {
 		chunk, err := sink.Chunk()
 		if err != nil {
@@ -71,7 +76,7 @@ func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 			chunk.Data, err = next(chunk.Data)
 			v := stream.Stored{Bytes: chunk.Data[start:], Format: &o.Format, Offset: offset, Wrapped: codec.SingleStore.IsBareValue(chunk.Data[start:])}
 			if p := stream.AsProblem(err, 0); p != nil && p.Line > 0 {
-				v.Err = s.In.Origin().Locate(p)
+				v.Err = s.in.Origin().Locate(p)
 				v.Bytes = nil
 				err = nil
 			} else if err != nil {
@@ -121,4 +126,11 @@ func hexLines(in *unwrap.Stream, limit int, skipFirst bool) func([]byte) ([]byte
 		}
 		return dst, cmp.Or(lines.Err(), io.EOF)
 	}
+}
+
+// IsEncodedText tells hex in UTF-16 or with a byte-order mark from a binary value that starts like that.
+func IsEncodedText(in *unwrap.Stream) bool {
+	head := bytes.TrimLeft(in.Head(), "\xef\xbb\xbf\xfe\xff")
+	digits := bytes.ReplaceAll(head, []byte{0}, nil)
+	return in.LooksEncoded() && len(digits) >= 2 && 2*len(digits) >= len(head) && unwrap.IsText(digits)
 }

@@ -183,7 +183,7 @@ func Load(path string) (*Schema, error) {
 			}
 		}
 	}
-	in, err := unwrap.Open(path, nil)
+	in, err := unwrap.Open(path, unwrap.Watch{})
 	if err != nil {
 		return nil, err
 	}
@@ -204,7 +204,7 @@ func Parse(data []byte) (*Schema, error) {
 	s := &Schema{Dictionary: &codec.Dictionary{}}
 	fields, err := s.parseRecord(data)
 	if err != nil {
-		text := unwrap.New("", bytes.NewReader(data), nil)
+		text := unwrap.New("", bytes.NewReader(data), unwrap.Watch{})
 		if text.DecodeText("") == nil && bytes.HasPrefix(bytes.TrimSpace(text.Head()), []byte("{")) {
 			data, err = io.ReadAll(text)
 			if err == nil {

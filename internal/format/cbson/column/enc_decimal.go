@@ -101,8 +101,8 @@ func writeTens(e *Encoder, v *vector, relative bool, _ opSet) {
 	for i, value := range v.values {
 		n, count := int64(value), 0
 		for ; n%10 == 0 && count < maxDecimals; count++ {
-			n = n / 10
-			last = last / 10
+			n /= 10
+			last /= 10
 		}
 		zeros[i] = uint64(count)
 		rests[i] = uint64(n - last)

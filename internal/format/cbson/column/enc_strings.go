@@ -159,7 +159,7 @@ func readDigits(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 			end--
 			if s[end] == '0' {
 				s[end] = '0' + byte(n%10)
-				n = n / 10
+				n /= 10
 			}
 		}
 	}

@@ -71,12 +71,13 @@ func (e *Encoder) repeatPairs(c *column) (pairs [][2]uint32, repeats int) {
 	last := e.idArena.take(c.distinct)
 	every, due, seen := repeats/probes(c.count)+1, 1, uint32(0)
 	for i, id := range c.ids {
-		if id == seen {
+		switch {
+		case id == seen:
 			seen++
-		} else if due == 1 {
+		case due == 1:
 			pairs = append(pairs, [2]uint32{uint32(i), last[id]})
 			due = every
-		} else {
+		default:
 			due--
 		}
 		last[id] = uint32(i)

@@ -128,7 +128,7 @@ func (c *Coder) bit(bit, p int32) int32 {
 		} else {
 			c.out = append(c.out, byte(c.low>>24))
 		}
-		c.low = c.low << 8
+		c.low <<= 8
 		c.high = c.high<<8 | 0xFF
 	}
 	return bit

@@ -1,4 +1,6 @@
-package format
+// Package json reads Extended JSON and shell syntax as a source. The reader only
+// finds where documents end, and the workers parse them.
+package json
 
 import (
 	"errors"
@@ -10,8 +12,8 @@ import (
 	"github.com/cbson/cbson/pkg/extjson"
 )
 
-// jsonSource only finds where documents end; the workers parse them.
-type jsonSource struct {
+// Source is the text of one collection.
+type Source struct {
 	in      *unwrap.Stream
 	catalog stream.Catalog
 	options extjson.ParseOptions
@@ -20,9 +22,16 @@ type jsonSource struct {
 	format  codec.Format // of what is parsed
 }
 
-func (s *jsonSource) Catalog() *stream.Catalog { return &s.catalog }
+// New returns the source of a collection.
+func New(in *unwrap.Stream, c *stream.Collection, o extjson.ParseOptions) *Source {
+	return &Source{in: in, catalog: stream.Catalog{Collections: []*stream.Collection{c}}, options: o}
+}
 
-func (s *jsonSource) Read(sink stream.Sink, o *stream.Options) error {
+// Catalog implements stream.Source.
+func (s *Source) Catalog() *stream.Catalog { return &s.catalog }
+
+// Read implements stream.Source.
+func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 	s.base = s.in.Offset()
 	s.salvage = o.Salvage
 	s.format = codec.Format{MaxDepth: s.options.MaxDepth, MaxSize: s.options.MaxSize}
@@ -63,7 +72,7 @@ func (s *jsonSource) Read(sink stream.Sink, o *stream.Options) error {
 	}
 }
 
-func (s *jsonSource) problem(err error, start, end int64) *stream.Problem {
+func (s *Source) problem(err error, start, end int64) *stream.Problem {
 	p := stream.AsProblem(err, 0)
 	p.Offset += s.base
 	if s.salvage {
@@ -73,15 +82,15 @@ func (s *jsonSource) problem(err error, start, end int64) *stream.Problem {
 	return p
 }
 
-type jsonWorker struct {
+type worker struct {
 	parser extjson.Parser
 	doc    []byte
 }
 
 var errRounded = errors.New("integer rounded")
 
-func (s *jsonSource) parse(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
-	batch, w := stream.Reuse[extjson.Batch](&c.State), stream.Reuse[jsonWorker](scratch)
+func (s *Source) parse(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
+	batch, w := stream.Reuse[extjson.Batch](&c.State), stream.Reuse[worker](scratch)
 	w.parser.ParseOptions = s.options
 	for i := range batch.Len() {
 		start, end := batch.Span(i)

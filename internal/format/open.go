@@ -1,0 +1,154 @@
+package format
+
+import (
+	"cmp"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/cbson/cbson/internal/format/mongodump"
+	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/unwrap"
+	"github.com/cbson/cbson/pkg/codec"
+	"github.com/cbson/cbson/pkg/extjson"
+	"github.com/cbson/cbson/pkg/hexdump"
+)
+
+// Stdin is the name of standard input in messages, and of its collection.
+const Stdin = "stdin"
+
+// Request says how to open an input.
+type Request struct {
+	// Path is empty for a stream, which Reader then is.
+	Path   string
+	Reader io.Reader
+	// Format overrides detection.
+	Format   string
+	Encoding string
+	JSON     extjson.ParseOptions
+	// Options.Format has the limits, and the names and dialect of bare C-BSON.
+	Options stream.Options
+	Watch   unwrap.Watch
+}
+
+// Opened is an input whose format is known. Close must be called.
+type Opened struct {
+	stream.Source
+	Name, Format string
+	// Options are what to read it with.
+	Options stream.Options
+	// Size is what will be read, or 0 if that is not known.
+	Size int64
+	// Bare is set if it has only documents, and its collection's name is made up.
+	Bare bool
+	// Reopens is set if opening it again gives the same.
+	Reopens bool
+
+	request *Request
+	in      *unwrap.Stream // nil for a folder
+	// path is that of the file, if it is one on disk, beside which others may be found.
+	path string
+	// named is the collection of a bare format.
+	named *stream.Collection
+}
+
+// Close releases the input.
+func (o *Opened) Close() {
+	if o.in != nil {
+		o.in.Close()
+	}
+}
+
+// Open opens an input and reads its catalog.
+func Open(r Request) (*Opened, error) {
+	o, err := identify(&r)
+	if err == nil {
+		err = o.open()
+	}
+	if err != nil {
+		o.Close()
+		return nil, stream.InFile(err, o.Name)
+	}
+	return o, nil
+}
+
+// Container labels the frames, segments or pages of an input.
+func Container(r Request, emit func(hexdump.Span) error) error {
+	r.Options.Salvage = true // damage is shown, not refused
+	o, err := identify(&r)
+	if err == nil {
+		err = o.container(emit)
+	}
+	o.Close()
+	return stream.InFile(err, o.Name)
+}
+
+func (o *Opened) container(emit func(hexdump.Span) error) error {
+	f := find(o.Format)
+	if f == nil || f.container == nil {
+		return stream.Usagef("only a .cbson file, an archive or a BLite database has a container to show, and the format of %s is %s", o.Name, o.Format)
+	}
+	return f.container(o, emit)
+}
+
+// identify opens the bytes, takes off their wrappers and settles the format.
+func identify(r *Request) (o *Opened, err error) {
+	o = &Opened{Name: cmp.Or(r.Path, Stdin), Options: r.Options, request: r}
+	if r.Format != "" && !slices.Contains(Choices(), r.Format) {
+		return o, stream.Usagef("unknown format %q: it is one of %s", r.Format, strings.Join(Choices(), ", "))
+	}
+	switch info, _ := os.Stat(r.Path); {
+	case r.Path == "":
+		o.in = unwrap.New(Stdin, r.Reader, r.Watch)
+	case info != nil && info.IsDir():
+		o.Format, o.Reopens = Folder, true
+		return o, nil
+	default:
+		o.in, err = unwrap.Open(r.Path, r.Watch)
+	}
+	if err != nil {
+		return o, err
+	}
+	o.Size = o.in.Size
+	if r.Path != "" && o.in.At != nil {
+		o.Reopens, o.path = true, r.Path
+	}
+	return o, o.detect()
+}
+
+func (o *Opened) detect() (err error) {
+	o.Format, err = detect(o.in, o.request)
+	// Damage under a wrapper is met again in its place, but a failure to read may have misled the guess.
+	if failure := o.in.Err(); err == nil && stream.AsProblem(failure, 0) == nil {
+		return failure
+	}
+	return err
+}
+
+func (o *Opened) open() (err error) {
+	if described := &o.Options.Format; o.Format == BSON && (described.Names != nil || described.Dialect == codec.BLite) {
+		o.Format = Raw
+	}
+	f := find(o.Format)
+	if f == nil || f.open == nil {
+		return o.openTree()
+	}
+	o.Bare = f.bare
+	if f.bare {
+		o.named, err = o.describe()
+	}
+	if err != nil {
+		return err
+	}
+	o.Source, err = f.open(o)
+	return err
+}
+
+// describe returns the collection of a bare file.
+func (o *Opened) describe() (*stream.Collection, error) {
+	if o.path == "" {
+		return &stream.Collection{DB: mongodump.DefaultDB, Name: Stdin}, nil
+	}
+	return mongodump.Describe(o.path)
+}

@@ -1,0 +1,83 @@
+package unwrap
+
+import (
+	"context"
+	"io"
+	"sync/atomic"
+)
+
+// Watch is what sees every read of an input. The zero value does nothing.
+type Watch struct {
+	// Context, if set, makes reads fail once it is done, even one that waits on a pipe.
+	Context context.Context
+	// Progress, if set, counts the bytes read.
+	Progress *atomic.Int64
+}
+
+func (w Watch) err() error {
+	if w.Context == nil || w.Context.Err() == nil {
+		return nil
+	}
+	return context.Cause(w.Context)
+}
+
+// watched is a file under a watch.
+type watched struct {
+	Watch
+	r  io.Reader
+	at io.ReaderAt
+}
+
+func (w *watched) Read(p []byte) (int, error) {
+	if err := w.err(); err != nil {
+		return 0, err
+	}
+	return w.count(w.r.Read(p))
+}
+
+func (w *watched) ReadAt(p []byte, offset int64) (int, error) {
+	if err := w.err(); err != nil {
+		return 0, err
+	}
+	return w.count(w.at.ReadAt(p, offset))
+}
+
+func (w *watched) count(n int, err error) (int, error) {
+	if w.Progress != nil {
+		w.Progress.Add(int64(n))
+	}
+	return n, err
+}
+
+// interruptible reads a pipe on another goroutine, as nothing can wake a read that
+// waits. One that is given up keeps its goroutine until the pipe has data or ends.
+type interruptible struct {
+	ctx context.Context
+	r   io.Reader
+	// buffer is that goroutine's until it sends on done, so a late read harms nothing.
+	buffer []byte
+	done   chan readResult
+}
+
+type readResult struct {
+	n   int
+	err error
+}
+
+func (i *interruptible) Read(p []byte) (int, error) {
+	const most = 1 << 20
+	size := min(len(p), most)
+	if len(i.buffer) < size {
+		i.buffer = make([]byte, size)
+	}
+	go func(buffer []byte) {
+		n, err := i.r.Read(buffer)
+		i.done <- readResult{n, err}
+	}(i.buffer[:size])
+	select {
+	case result := <-i.done:
+		return copy(p, i.buffer[:result.n]), result.err
+	case <-i.ctx.Done():
+		return 0, context.Cause(i.ctx)
+	}
+}
