@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"io"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -157,8 +158,8 @@ func TestParseErrors(t *testing.T) {
 				text = []byte(`{"d": {"$numberDecimal": ` + string(quoted) + `}}`)
 			}
 			for _, strict := range []bool{true, false} {
-				// Extended JSON v1 writes dates so, and only strict parsing refuses that.
-				accepted := !strict && c.Text == `{"a" : {"$date" : 42}}`
+				// Extended JSON v1 writes dates so, and people numbers; only strict parsing refuses those.
+				accepted := !strict && regexp.MustCompile(`^\{"a" : \{"\$(date|number\w+)" : 42\}\}$`).MatchString(c.Text)
 				if _, err := (&extjson.Parser{ParseOptions: extjson.ParseOptions{Strict: strict}}).Append(nil, text); (err == nil) != accepted {
 					t.Errorf("%s: %s, strict %v: %v", file.Name, text, strict, err)
 				}

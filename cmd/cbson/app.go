@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -15,6 +16,7 @@ import (
 
 	"github.com/cbson/cbson/internal/kit/atomicfile"
 	"github.com/cbson/cbson/internal/kit/human"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )
 
@@ -55,8 +57,8 @@ func (a *app) rootCommand() *cobra.Command {
 		Long: `cbson inspects and converts BSON and C-BSON, and never changes a byte.
 
 Every command reads every format, told apart by content: .bson, mongodump folders and
-archives, .cbson, Extended JSON and shell syntax, BLite databases and pasted hex, also
-inside gzip, zstd, xz, bzip2, s2, tar or zip. With no INPUT, or "-", it reads stdin.
+archives, .cbson, JSON and what shells print, seed scripts, BLite databases and pasted
+bytes, also compressed or inside a tar or zip. With no INPUT, or "-", it reads stdin.
 
 Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage; 3 I/O error.`,
 		Example: `  cbson import-mongodump dump -o backup.cbson --verify
@@ -73,7 +75,7 @@ Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage
 		commands []func(*app) *cobra.Command
 	}{
 		{"Convert:", []func(*app) *cobra.Command{dumpCommand, toBSONCommand, fromBSONCommand, importCommand, exportCommand, exportBLiteCommand}},
-		{"Inspect:", []func(*app) *cobra.Command{hexdumpCommand, validateCommand, statsCommand, schemaCommand, diffCommand}},
+		{"Inspect:", []func(*app) *cobra.Command{lsCommand, hexdumpCommand, validateCommand, statsCommand, schemaCommand, diffCommand}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, command := range group.commands {
@@ -105,12 +107,29 @@ func (a *app) run(args []string) int {
 	root.SetOut(a.stdout)
 	root.SetErr(a.stderr)
 	cmd, err := root.ExecuteC()
+	if err != nil && cmd == root && !a.asBsondump {
+		err = a.suggestCommand(err, args[1:])
+	}
 	a.stopProgress()
 	code := a.exitStatus(cmd, err)
 	if a.asBsondump { // which has one status for every failure
 		return min(code, exitData)
 	}
 	return code
+}
+
+// suggestCommand returns a better error for a command line that names a file where the command belongs.
+func (a *app) suggestCommand(err error, args []string) error {
+	for _, arg := range args {
+		if _, statErr := os.Stat(arg); statErr == nil && strings.Contains(err.Error(), strconv.Quote(arg)) {
+			a.started = true // so that no usage text follows
+			if strings.ContainsAny(arg, " \"$&;()*?") {
+				arg = "'" + arg + "'"
+			}
+			return stream.Usagef("%s is an input, and a command comes first. To see its collections, or its documents:\n  cbson ls %[1]s\n  cbson dump %[1]s", arg)
+		}
+	}
+	return err
 }
 
 // status ends a command that has said all there is to say.

@@ -2,8 +2,10 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/fatih/color"
@@ -93,30 +95,54 @@ func (o *diffOptions) open(a *app, args []string, again bool) error {
 	if again {
 		options.Report = nil
 	}
-	var opened []*convert.Input
-	var unmatched []error
-	for i := 0; i < len(args) && err == nil; i++ {
-		o.inputs[i], err = convert.Open(options, args[i])
-		if err == nil {
-			opened = append(opened, o.inputs[i])
-			options.Progress = nil
-			if !o.inputs[i].Bare() {
-				unmatched = append(unmatched, o.inputs[i].Select(o.input.include, o.input.exclude))
-			}
-		}
+	if err != nil {
+		return err
 	}
-	if err == nil && len(unmatched) > 0 && unmatched[0] != nil && unmatched[len(unmatched)-1] != nil {
-		err = unmatched[0]
+	o.inputs = [2]*convert.Input{}
+	for side := 0; side < len(args) && err == nil; side++ {
+		o.inputs[side], err = openSide(options, args[side])
+		options.Progress = nil
+	}
+	if err == nil {
+		err = o.selectAndRename()
 	}
 	if err != nil {
-		for _, in := range opened {
-			in.Close()
+		for _, in := range o.inputs {
+			if in != nil {
+				in.Close()
+			}
 		}
 		return err
 	}
 	o.input.bytesRead.Store(0)
 	a.startProgress(o.inputs[0], &o.input.bytesRead, nil)
 	return nil
+}
+
+// openSide opens one input. --member is for those that have members.
+func openSide(options convert.Options, path string) (*convert.Input, error) {
+	in, err := convert.Open(options, path)
+	if _, wrong := errors.AsType[*convert.UsageError](err); wrong && options.Member != "" && reopens(path) {
+		options.Member = ""
+		if whole, retryErr := convert.Open(options, path); retryErr == nil {
+			return whole, nil
+		}
+	}
+	return in, err
+}
+
+// selectAndRename renames only in A, so that a rename can be proved. --ns then goes by A's old names and B's new ones.
+func (o *diffOptions) selectAndRename() error {
+	var unmatched []error
+	for _, in := range o.inputs {
+		if !in.Bare() {
+			unmatched = append(unmatched, in.Select(o.input.include, o.input.exclude))
+		}
+	}
+	if len(unmatched) > 0 && !slices.Contains(unmatched, nil) {
+		return unmatched[0]
+	}
+	return o.inputs[0].RenameAll(o.input.from, o.input.to)
 }
 
 // describeDifference returns the lines of a difference, under a heading unless that is the one before's.

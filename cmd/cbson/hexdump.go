@@ -87,7 +87,7 @@ func (o *hexdumpOptions) showContainer(a *app, args []string) error {
 	if err != nil {
 		return err
 	}
-	request := format.Request{Path: paths[0], Format: o.input.Format, Options: stream.Options{Format: o.input.limits()}}
+	request := format.Request{Path: paths[0], Format: o.input.Format, Member: o.input.Member, Options: stream.Options{Format: o.input.limits()}}
 	if request.Path == "-" {
 		request.Path, request.Reader = "", a.stdin
 	}

@@ -25,6 +25,7 @@ const mostJobs, deepestNesting = 1024, 100_000
 type inputFlags struct {
 	convert.Options
 	include, exclude []string
+	from, to         []string
 	limit            int64 // -1 for none
 	dialect          string
 	schemaFile       string
@@ -48,6 +49,10 @@ func (f *inputFlags) addSelection(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.exclude, "exclude-ns", nil, "leave out the collections that match this `GLOB` (repeatable)")
 	complete(cmd, "ns", completeNamespaces)
 	complete(cmd, "exclude-ns", completeNamespaces)
+	flags.StringArrayVar(&f.from, "ns-from", nil, "rename the collections that match this `PATTERN`, as mongorestore does (repeatable)")
+	flags.StringArrayVar(&f.to, "ns-to", nil, "the `PATTERN` of their new names, such as 'copy.*' for 'shop.*'")
+	complete(cmd, "ns-from", completeNamespaces)
+	complete(cmd, "ns-to", cobra.NoFileCompletions)
 	numberFlag(cmd, &f.Skip, "skip", "skip the first N documents", 0, math.MaxInt64)
 	numberFlag(cmd, &f.limit, "limit", "stop after N documents", 0, math.MaxInt64)
 	flags.Var(&flagValue{kind: "K/N", set: f.setShard}, "shard", "read only part K of N of a .cbson file")
@@ -57,6 +62,8 @@ func (f *inputFlags) addSelection(cmd *cobra.Command) {
 
 func (f *inputFlags) addReading(cmd *cobra.Command) {
 	flags := cmd.Flags()
+	flags.StringVar(&f.Member, "member", "", "read only what is at this `PATH` in a folder, a tar or a zip")
+	complete(cmd, "member", cobra.NoFileCompletions)
 	choiceFlag(cmd, flags, &f.Format, "format", "override detection", format.Choices()...)
 	choiceFlag(cmd, flags, &f.dialect, "dialect", "another producer's grammar", format.BLite, format.LittleBSON, format.SingleStore)
 	flags.StringVar(&f.schemaFile, "schema", "", "the dictionary, in a `FILE`: a schema record, JSON, a .cbson file or a BLite database")
@@ -190,6 +197,9 @@ func (f *inputFlags) openWith(a *app, o convert.Options, args []string) (*conver
 	err = in.Select(f.include, f.exclude)
 	if err == nil && f.name.db != "" {
 		err = in.Rename(f.name.db, f.name.collection)
+	}
+	if err == nil {
+		err = in.RenameAll(f.from, f.to)
 	}
 	if err != nil {
 		in.Close()

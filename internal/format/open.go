@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -26,7 +27,9 @@ type Request struct {
 	// Format overrides detection.
 	Format   string
 	Encoding string
-	JSON     extjson.ParseOptions
+	// Member is the path of what to read in a folder, a tar or a zip, if not all of it.
+	Member string
+	JSON   extjson.ParseOptions
 	// Options.Format has the limits, and the names and dialect of bare C-BSON.
 	Options stream.Options
 	Watch   unwrap.Watch
@@ -47,17 +50,52 @@ type Opened struct {
 
 	request *Request
 	in      *unwrap.Stream // nil for a folder
+	// outer are the tars and zips that in lies in, and depth counts those and any folder.
+	outer []*unwrap.Stream
+	depth int
+	// identifyOnly stops the opening of a tree when it has come to one file.
+	identifyOnly bool
+	// member is the part of the request's that is yet to be found.
+	member string
 	// path is that of the file, if it is one on disk, beside which others may be found.
 	path string
-	// named is the collection of a bare format.
-	named *stream.Collection
+	// describe returns the collection of a bare format, and named is that.
+	describe func() (*stream.Collection, error)
+	named    *stream.Collection
+	// problems were found on opening. repairs is nil without salvage.
+	problems []*stream.Problem
+	repairs  *unwrap.Repairs
 }
 
 // Close releases the input.
 func (o *Opened) Close() {
-	if o.in != nil {
-		o.in.Close()
+	for _, in := range slices.Backward(append(o.outer, o.in)) {
+		if in != nil {
+			in.Close()
+		}
 	}
+}
+
+// Read reads the source, and reports what is wrong around it too.
+func (o *Opened) Read(sink stream.Sink, options *stream.Options) error {
+	report := func(problems []*stream.Problem) (err error) {
+		for i := 0; i < len(problems) && err == nil; i++ {
+			err = sink.Report(problems[i])
+		}
+		return err
+	}
+	if err := report(append(o.problems, o.repairs.Take()...)); err != nil {
+		return err
+	}
+	return cmp.Or(o.Source.Read(sink, options), report(o.repairs.Take()))
+}
+
+// StoredSize returns how much room a collection takes in the input, if that can be told. The input has been read.
+func (o *Opened) StoredSize(c *stream.Collection) (size int64, known bool) {
+	if sized, ok := o.Source.(stream.Sized); ok {
+		return sized.StoredSize(c)
+	}
+	return o.Size, o.Bare && o.Size > 0 && o.depth == 0
 }
 
 // Open opens an input and reads its catalog.
@@ -85,6 +123,12 @@ func Container(r Request, emit func(hexdump.Span) error) error {
 }
 
 func (o *Opened) container(emit func(hexdump.Span) error) error {
+	if f := find(o.Format); f == nil || f.open == nil {
+		o.identifyOnly = true
+		if err := o.openTree(); err != nil {
+			return err
+		}
+	}
 	f := find(o.Format)
 	if f == nil || f.container == nil {
 		return stream.Usagef("only a .cbson file, an archive or a BLite database has a container to show, and the format of %s is %s", o.Name, o.Format)
@@ -95,6 +139,15 @@ func (o *Opened) container(emit func(hexdump.Span) error) error {
 // identify opens the bytes, takes off their wrappers and settles the format.
 func identify(r *Request) (o *Opened, err error) {
 	o = &Opened{Name: cmp.Or(r.Path, Stdin), Options: r.Options, request: r}
+	o.describe = func() (*stream.Collection, error) {
+		return &stream.Collection{DB: mongodump.DefaultDB, Name: Stdin}, nil
+	}
+	if r.Member != "" {
+		o.member = cmp.Or(unwrap.CleanPath(filepath.ToSlash(r.Member)), ".")
+	}
+	if r.Options.Salvage {
+		o.repairs = &unwrap.Repairs{}
+	}
 	if r.Format != "" && !slices.Contains(Choices(), r.Format) {
 		return o, stream.Usagef("unknown format %q: it is one of %s", r.Format, strings.Join(Choices(), ", "))
 	}
@@ -113,11 +166,13 @@ func identify(r *Request) (o *Opened, err error) {
 	o.Size = o.in.Size
 	if r.Path != "" && o.in.At != nil {
 		o.Reopens, o.path = true, r.Path
+		o.describe = func() (*stream.Collection, error) { return mongodump.DescribeFile(r.Path) }
 	}
 	return o, o.detect()
 }
 
 func (o *Opened) detect() (err error) {
+	o.in.Salvage(o.repairs)
 	o.Format, err = detect(o.in, o.request)
 	// Damage under a wrapper is met again in its place, but a failure to read may have misled the guess.
 	if failure := o.in.Err(); err == nil && stream.AsProblem(failure, 0) == nil {
@@ -134,7 +189,12 @@ func (o *Opened) open() (err error) {
 	if f == nil || f.open == nil {
 		return o.openTree()
 	}
-	o.Bare = f.bare
+	if o.identifyOnly {
+		return nil
+	}
+	if o.member != "" {
+		return stream.Usagef("%s has no member %s, as it is no folder, tar or zip", o.Name, o.member)
+	}
 	if f.bare {
 		o.named, err = o.describe()
 	}
@@ -142,13 +202,6 @@ func (o *Opened) open() (err error) {
 		return err
 	}
 	o.Source, err = f.open(o)
+	o.Bare = err == nil && f.bare && len(o.Catalog().Collections) == 1
 	return err
-}
-
-// describe returns the collection of a bare file.
-func (o *Opened) describe() (*stream.Collection, error) {
-	if o.path == "" {
-		return &stream.Collection{DB: mongodump.DefaultDB, Name: Stdin}, nil
-	}
-	return mongodump.Describe(o.path)
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/cbson/cbson/internal/format"
@@ -27,8 +28,8 @@ type sample struct {
 	options    convert.Options
 	// other is set if there is a second collection, with the suite's last document.
 	other bool
-	// pipes is set if it can be read from a pipe.
-	pipes bool
+	// pipes is set if it can be read from a pipe, and spools if all of that is read on opening.
+	pipes, spools bool
 }
 
 // documents are enough for several chunks and blocks, of types that every format holds.
@@ -67,6 +68,21 @@ var samples = map[string]func(t *testing.T) sample{
 		var text bytes.Buffer
 		testkit.Check(t, convert.Dump(&text, reader(t, joined(documents)), convert.DumpOptions{}))
 		return bare(t, "c.json", text.Bytes(), convert.Options{})
+	},
+	format.Script: func(t *testing.T) sample {
+		var lines bytes.Buffer
+		testkit.Check(t, convert.Dump(&lines, reader(t, joined(documents)), convert.DumpOptions{}))
+		text := "db.c.insertMany([\n" + strings.ReplaceAll(lines.String(), "\n", ",\n") + "])"
+		s := bare(t, "seed.js", []byte(text), convert.Options{})
+		s.spools = true
+		return s
+	},
+	format.Files: func(t *testing.T) sample {
+		var lines bytes.Buffer
+		testkit.Check(t, convert.Dump(&lines, reader(t, joined(documents)), convert.DumpOptions{}))
+		dir := t.TempDir()
+		testkit.Write(t, filepath.Join(dir, "other"), documents[len(documents)-1])
+		return sample{path: dir, file: testkit.Write(t, filepath.Join(dir, "c.json"), lines.Bytes()), other: true}
 	},
 	format.SingleStore: func(t *testing.T) sample {
 		var text []byte
@@ -221,7 +237,7 @@ func (i idle) Read([]byte) (int, error) {
 func checkCancel(t *testing.T, _ string, s sample) {
 	for _, how := range []string{"cancel", "break"} {
 		path := s.path
-		if s.pipes {
+		if s.pipes && !s.spools {
 			data := testkit.Read(t, s.path)
 			path = "-"
 			s.options.Stdin = io.MultiReader(bytes.NewReader(data[:len(data)*3/4]), idle{t.Context().Done()})

@@ -13,6 +13,7 @@ import (
 	"github.com/cbson/cbson/internal/format/cbson"
 	"github.com/cbson/cbson/internal/format/json"
 	"github.com/cbson/cbson/internal/format/mongodump"
+	"github.com/cbson/cbson/internal/format/script"
 	"github.com/cbson/cbson/internal/format/singlestore"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
@@ -30,7 +31,9 @@ const (
 	Raw         = "cbson-raw"
 	LittleBSON  = "littlebson"
 	SingleStore = "singlestore"
+	Script      = "script"
 	Folder      = "folder"
+	Files       = "files"
 	// Hex is no format of its own: it asks for the digits to be decoded, and the rest detected.
 	Hex = "hex"
 )
@@ -48,6 +51,8 @@ type row struct {
 	isText func(*unwrap.Stream) bool
 	// remains reports whether some of the first or last bytes of a damaged input are this format's.
 	remains func(head, tail []byte) bool
+	// soundBytes returns how much of the start of an input is sound, for a format that is not made of BSON.
+	soundBytes func(head []byte) int64
 	// open is nil for a format of several files.
 	open func(*Opened) (stream.Source, error)
 	// container labels the frames, segments or pages around the documents.
@@ -69,7 +74,7 @@ var table = []row{
 		open: func(o *Opened) (stream.Source, error) { return bson.New(o.in, o.named), nil },
 	},
 	{
-		name: CBSON, starts: cbson.Starts, remains: cbson.Remains,
+		name: CBSON, starts: cbson.Starts, remains: cbson.Remains, soundBytes: cbson.SoundBytes,
 		open:      func(o *Opened) (stream.Source, error) { return cbson.Open(o.in, &o.Options) },
 		container: func(o *Opened, emit func(hexdump.Span) error) error { return cbson.Container(o.in, &o.Options, emit) },
 	},
@@ -79,6 +84,11 @@ var table = []row{
 		container: func(o *Opened, emit func(hexdump.Span) error) error {
 			return mongodump.Container(o.in, &o.Options, emit)
 		},
+	},
+	{
+		name: Script, bare: true, startsText: script.Starts, remains: script.Remains,
+		isText: func(*unwrap.Stream) bool { return true },
+		open:   func(o *Opened) (stream.Source, error) { return script.Open(o.in, o.named, o.request.JSON, &o.Options) },
 	},
 	{
 		name: JSON, bare: true, startsText: json.Starts, remains: json.Remains,
@@ -124,6 +134,7 @@ var table = []row{
 		},
 	},
 	{name: Folder},
+	{name: Files},
 }
 
 func openBLite(o *Opened) (*blite.Database, error) {

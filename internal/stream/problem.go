@@ -62,6 +62,8 @@ func AsProblem(err error, base int64) *Problem {
 	switch {
 	case errors.Is(p, codec.ErrTooDeep):
 		p.Hint = "--max-depth raises the limit"
+	case errors.Is(p, extjson.ErrElided):
+		p.Hint = ElidedHint
 	case errors.Is(p, codec.ErrTooLarge):
 		p.Hint = SizeHint
 	case errors.Is(p, codec.ErrInvalidUTF8) && p.Line > 0:
@@ -74,6 +76,7 @@ func AsProblem(err error, base int64) *Problem {
 // Hints that several formats give.
 const (
 	SizeHint    = "--max-doc-size raises the limit"
+	ElidedHint  = "print it with EJSON.stringify(…), or export it with mongoexport"
 	SalvageHint = "--salvage keeps what is whole"
 )
 

@@ -26,6 +26,9 @@ type Options struct {
 	Fields func(*Collection) [][]string
 	// Selective says that some documents are not wanted, so an index is worth using.
 	Selective bool
+	// Tally, if set, says that only sizes are wanted, and of the oplog its two ends. A source
+	// that knows what a part holds without unpacking it may send a chunk with only Count and Size.
+	Tally bool
 	// First, if set, picks collections to send before the others, if the source can.
 	First func(*Collection) bool
 	// Shard is which of Shards parts to read, from 1; both are 0 for the whole.
@@ -37,6 +40,11 @@ type Source interface {
 	Catalog() *Catalog
 	// Read frames the documents and sends them in order. It is called once.
 	Read(Sink, *Options) error
+}
+
+// Sized is a source that knows how much room its collections take in the input.
+type Sized interface {
+	StoredSize(*Collection) (size int64, known bool)
 }
 
 // Sink takes a source's chunks. An error from any method means stop, and the
@@ -59,6 +67,8 @@ type Chunk struct {
 	Collection *Collection
 	Origin
 	Count int
+	// Size is set if the chunk only stands for its documents: it is theirs as BSON. See Options.Tally.
+	Size int
 	// First is the number of the first document, if the source knows better than a count.
 	First int64
 	// Last is set if the collection has no more documents.

@@ -1,12 +1,14 @@
 package unwrap
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cbson/cbson/internal/stream"
@@ -17,39 +19,66 @@ type File struct {
 	// Path is relative, with slashes. It only ever names what is read.
 	Path string
 	Size int64
+	// Open is nil for a file of a tar that was not kept.
 	Open func() (*Stream, error)
 }
 
-// maxFolderDepth is deep enough to find a dump that is one or two folders down.
-const maxFolderDepth = 4
+// maxFolderDepth is how far down a folder is searched.
+const maxFolderDepth = 16
 
-// FolderFiles lists the files under a folder, following symbolic links.
+// FolderFiles lists the files under a folder, following symbolic links, but not into hidden folders.
 func FolderFiles(root string, watch Watch) ([]File, error) {
-	var files []File
-	var walk func(dir string, depth int) error
-	walk = func(dir string, depth int) error {
-		entries, err := os.ReadDir(filepath.Join(root, dir))
-		if errors.Is(err, fs.ErrPermission) && path.Base(dir) == "lost+found" {
-			return nil
-		}
-		for i := 0; i < len(entries) && err == nil; i++ {
-			rel := path.Join(dir, entries[i].Name())
-			full := filepath.Join(root, rel)
-			// A link to nothing is listed, and fails if it is needed.
-			file := File{Path: rel, Open: func() (*Stream, error) { return Open(full, watch) }}
-			if info, statErr := os.Stat(full); statErr == nil && info.IsDir() {
-				if depth < maxFolderDepth && !strings.HasPrefix(entries[i].Name(), ".") {
-					err = walk(rel, depth+1)
-				}
-				continue
-			} else if statErr == nil {
-				file.Size = info.Size()
-			}
-			files = append(files, file)
-		}
-		return err
+	info, err := os.Stat(root)
+	if err != nil {
+		return nil, err
 	}
-	return files, walk("", 1)
+	w := walker{root: root, watch: watch, above: []fs.FileInfo{info}}
+	err = w.walk("")
+	return w.files, err
+}
+
+type walker struct {
+	root  string
+	watch Watch
+	files []File
+	// above is the folders from the root to the current one, to which a link may lead back.
+	above []fs.FileInfo
+}
+
+func (w *walker) walk(dir string) error {
+	entries, err := os.ReadDir(filepath.Join(w.root, dir))
+	if errors.Is(err, fs.ErrPermission) && path.Base(dir) == "lost+found" {
+		return nil
+	}
+	for i := 0; i < len(entries) && err == nil; i++ {
+		err = cmp.Or(w.watch.err(), w.visit(path.Join(dir, entries[i].Name())))
+	}
+	return err
+}
+
+func (w *walker) visit(name string) error {
+	full := filepath.Join(w.root, name)
+	// A link to nothing is listed, and fails if it is needed.
+	file := File{Path: name, Open: func() (*Stream, error) { return Open(full, w.watch) }}
+	switch info, _ := os.Stat(full); {
+	case info == nil:
+	case !info.IsDir():
+		file.Size = info.Size()
+	case strings.HasPrefix(path.Base(name), "."), slices.ContainsFunc(w.above, func(up fs.FileInfo) bool { return os.SameFile(up, info) }):
+		return nil
+	case len(w.above) < maxFolderDepth:
+		w.above = append(w.above, info)
+		defer func() { w.above = w.above[:len(w.above)-1] }()
+		return w.walk(name)
+	}
+	w.files = append(w.files, file)
+	return nil
+}
+
+// IsLitter reports whether a path is one that a desktop leaves behind.
+func IsLitter(file string) bool {
+	name := path.Base(file)
+	return name == ".DS_Store" || name == "Thumbs.db" || name == "desktop.ini" || strings.HasPrefix(name, "._") || strings.HasPrefix(file, "__MACOSX/")
 }
 
 func (s *Stream) member(name string, r io.Reader) *Stream { return New(s.Name+":"+name, r, Watch{}) }
@@ -65,4 +94,5 @@ func (s *Stream) bundleError(kind string, err error) error {
 	return s.Origin().Locate(p)
 }
 
-func cleanPath(name string) string { return strings.TrimPrefix(path.Clean("/"+name), "/") }
+// CleanPath returns the path of a file in a tar or a zip as a [File] has it.
+func CleanPath(name string) string { return strings.TrimPrefix(path.Clean("/"+name), "/") }

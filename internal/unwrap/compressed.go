@@ -1,13 +1,11 @@
 package unwrap
 
 import (
-	"bufio"
 	"compress/bzip2"
 	"io"
 	"path"
 	"strings"
 
-	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/s2"
 	"github.com/klauspost/compress/zstd"
 
@@ -26,41 +24,53 @@ const (
 type compression struct {
 	name   string
 	magics []string
-	open   func(io.Reader) (io.Reader, error)
+	open   func(*Stream) (io.Reader, error)
 }
 
 var compressions = []compression{
-	{"gzip", []string{"\x1f\x8b\x08"}, func(r io.Reader) (io.Reader, error) { return gzip.NewReader(bufio.NewReaderSize(r, 64<<10)) }},
-	{"zstd", []string{"\x28\xb5\x2f\xfd", "\x50\x2a\x4d\x18"}, func(r io.Reader) (io.Reader, error) {
+	{"gzip", []string{gzipMagic}, openGzip},
+	{"lz4", []string{lz4Magic}, openLZ4},
+	{"zstd", []string{"\x28\xb5\x2f\xfd", "\x50\x2a\x4d\x18"}, func(r *Stream) (io.Reader, error) {
 		return zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
 	}},
-	{"s2", []string{"\xff\x06\x00\x00S2sTwO", "\xff\x06\x00\x00sNaPpY"}, func(r io.Reader) (io.Reader, error) { return s2.NewReader(r), nil }},
-	{"bzip2", []string{"BZh"}, func(r io.Reader) (io.Reader, error) { return bzip2.NewReader(r), nil }},
+	{"s2", []string{"\xff\x06\x00\x00S2sTwO", "\xff\x06\x00\x00sNaPpY"}, func(r *Stream) (io.Reader, error) { return s2.NewReader(r), nil }},
+	{"bzip2", []string{"BZh"}, func(r *Stream) (io.Reader, error) { return bzip2.NewReader(r), nil }},
 	{"xz", []string{"\xfd7zXZ\x00"}, openXZ},
 }
 
 // Decompress takes off every layer of compression, going by content.
 func (s *Stream) Decompress(limits *codec.Format) error {
-	// No compressor makes an empty file, so here the name can tell what the content cannot.
-	if len(s.Layers) == 0 && TrimCompression(s.Name) != s.Name && len(s.Peek(1)) == 0 && s.Err() == nil {
-		return s.Origin().Locate(stream.Problemf(0, "the file is empty, and a compressed file never is: it is cut short"))
-	}
 	for {
-		c := s.compression()
-		if c == nil || s.IsBSON(limits) {
-			return nil
-		}
-		if len(s.Layers) >= maxLayers {
-			return s.Origin().Locate(stream.Problemf(-1, "compressed more than %d times over", maxLayers))
-		}
-		if err := s.wrap(c.name, c.open); err != nil {
+		if found, err := s.DecompressOnce(limits); !found || err != nil {
 			return err
 		}
-		ahead := readAhead(s.r)
-		s.r = ahead
-		s.Own(ahead)
 	}
 }
+
+// DecompressOnce takes off one layer of compression, and reports whether there was one.
+func (s *Stream) DecompressOnce(limits *codec.Format) (found bool, err error) {
+	// No compressor makes an empty file, so here the name can tell what the content cannot.
+	if len(s.Layers) == 0 && TrimCompression(s.Name) != s.Name && len(s.Peek(1)) == 0 && s.Err() == nil {
+		return true, s.Origin().Locate(stream.Problemf(0, "the file is empty, and a compressed file never is: it is cut short"))
+	}
+	c := s.compression()
+	if c == nil || s.IsBSON(limits) {
+		return false, nil
+	}
+	if len(s.Layers) >= maxLayers {
+		return true, s.Origin().Locate(stream.Problemf(-1, "compressed more than %d times over", maxLayers))
+	}
+	if err := s.wrap(c.name, c.open); err != nil {
+		return true, err
+	}
+	ahead := readAhead(s.r)
+	s.r = ahead
+	s.Own(ahead)
+	return true, nil
+}
+
+// LooksCompressed reports whether the stream starts as compressed data does.
+func (s *Stream) LooksCompressed() bool { return s.compression() != nil }
 
 func (s *Stream) compression() *compression {
 	for i := range compressions {
@@ -100,63 +110,10 @@ func (s *Stream) IsBSON(limits *codec.Format) bool {
 	return len(doc) >= size && f.Validate(doc[:size]) == nil
 }
 
-// ahead decompresses on a goroutine of its own, a few buffers before the reader.
-type ahead struct {
-	full, empty chan []byte
-	stop        chan struct{}
-	err         error // set before full is closed
-	buffer      []byte
-	rest        []byte
-}
-
-func readAhead(r io.Reader) *ahead {
-	const buffers = 3
-	a := &ahead{full: make(chan []byte, buffers), empty: make(chan []byte, buffers), stop: make(chan struct{})}
-	for range buffers {
-		a.empty <- nil
-	}
-	go func() {
-		defer close(a.full)
-		// Buffers start small, as a dump has many small files.
-		for size := 16 << 10; a.err == nil; size = min(4*size, stream.ChunkSize) {
-			select {
-			case b := <-a.empty:
-				b, a.err = Append(b[:0], r, size)
-				a.full <- b
-			case <-a.stop:
-				a.err = io.ErrClosedPipe
-			}
-		}
-	}()
-	return a
-}
-
-func (a *ahead) Read(p []byte) (int, error) {
-	for len(a.rest) == 0 {
-		if a.buffer != nil {
-			a.empty <- a.buffer
-		}
-		var ok bool
-		a.buffer, ok = <-a.full
-		if !ok {
-			return 0, a.err
-		}
-		a.rest = a.buffer
-	}
-	n := copy(p, a.rest)
-	a.rest = a.rest[n:]
-	return n, nil
-}
-
-func (a *ahead) Close() error {
-	close(a.stop)
-	return nil
-}
-
 // TrimCompression returns a file name without any suffix of compression.
 func TrimCompression(name string) string {
 	switch ext := path.Ext(name); ext {
-	case ".gz", ".zst", ".zstd", ".xz", ".bz2", ".s2", ".sz":
+	case ".gz", ".zst", ".zstd", ".xz", ".bz2", ".s2", ".sz", ".lz4", ".snappy":
 		return TrimCompression(strings.TrimSuffix(name, ext))
 	}
 	return name

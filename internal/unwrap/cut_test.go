@@ -13,6 +13,7 @@ import (
 
 	"github.com/klauspost/compress/s2"
 	"github.com/klauspost/compress/zstd"
+	"github.com/pierrec/lz4/v4"
 	"github.com/ulikunitz/xz"
 
 	"github.com/cbson/cbson/internal/stream"
@@ -70,6 +71,11 @@ func TestEveryCutOfACompressedStream(t *testing.T) {
 			z.Extra = []byte("extra")
 			return z, nil
 		},
+		"lz4": func(w io.Writer) (io.WriteCloser, error) { return lz4.NewWriter(w), nil },
+		"lz4, unchecked": func(w io.Writer) (io.WriteCloser, error) {
+			z := lz4.NewWriter(w)
+			return z, z.Apply(lz4.ChecksumOption(false), lz4.BlockChecksumOption(true))
+		},
 		"zstd":            func(w io.Writer) (io.WriteCloser, error) { return zstd.NewWriter(w, zstd.WithWindowSize(1<<10)) },
 		"zstd, unchecked": func(w io.Writer) (io.WriteCloser, error) { return zstd.NewWriter(w, zstd.WithEncoderCRC(false)) },
 		"xz, three blocks": func(w io.Writer) (io.WriteCloser, error) {
@@ -100,7 +106,7 @@ func TestEveryCutInsideAnS2Chunk(t *testing.T) {
 // The programs lay their streams out otherwise than the libraries do.
 func TestEveryCutOfWhatTheProgramsWrite(t *testing.T) {
 	content := testkit.Orders(1, 3)
-	for _, line := range []string{"gzip", "bzip2", "zstd", "xz -0 --block-size=400", "xz -0 -T2 --block-size=400 --check=none"} {
+	for _, line := range []string{"gzip", "bzip2", "zstd", "lz4", "lz4 --no-frame-crc", "xz -0 --block-size=400", "xz -0 -T2 --block-size=400 --check=none"} {
 		t.Run(line, func(t *testing.T) {
 			words := strings.Fields(line)
 			if _, err := exec.LookPath(words[0]); err != nil {

@@ -29,12 +29,31 @@ func ParseHex(dst, text []byte) ([]byte, error) {
 // fromHex reads pairs of digits, with any white space and commas between them,
 // and 0x or \x before them. After such a prefix a lone digit is a byte too.
 type fromHex struct {
-	offset       int64
-	line, column int
-	prefixed     bool
+	textPlace
+	// decorated allows what programs put around the digits: dashes, colons, brackets,
+	// Node's "<Buffer", and the declarations of xxd -i.
+	decorated bool
+	prefixed  bool
+	declaring bool
 }
 
-func (t *fromHex) Reset() { *t = fromHex{} }
+func (t *fromHex) Reset() { *t = fromHex{decorated: t.decorated} }
+
+const bufferWord, declarationWord = "<Buffer", "unsigned "
+
+// decoration returns how many bytes at the start of text are no data.
+func (t *fromHex) decoration(text []byte) int {
+	switch c := text[0]; {
+	case t.declaring || bytes.HasPrefix(text, []byte(declarationWord)):
+		t.declaring = c != '{' && c != ';'
+		return 1
+	case bytes.HasPrefix(text, []byte(bufferWord)):
+		return len(bufferWord)
+	case strings.IndexByte("-:{}[];>", c) >= 0:
+		return 1
+	}
+	return 0
+}
 
 func hexDigit(c byte) int { return strings.IndexByte("0123456789abcdef", lower(c)) }
 
@@ -48,18 +67,24 @@ func lower(c byte) byte {
 func isSeparator(c byte) bool { return c == ' ' || c == ',' || c == '\t' || c == '\r' || c == '\n' }
 
 func (t *fromHex) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err error) {
+	defer func() { t.advance(src[:nSrc]) }()
 	for nSrc < len(src) {
-		c, next, used := src[nSrc], byte(' '), 1
-		if nSrc+1 < len(src) {
-			next = src[nSrc+1]
-		} else if !atEOF && !isSeparator(c) {
+		rest := src[nSrc:]
+		c, next, used := rest[0], byte(' '), 1
+		if !atEOF && (len(rest) < 2 && !isSeparator(c) || t.decorated && len(rest) < 24) {
 			return nDst, nSrc, transform.ErrShortSrc
+		}
+		if len(rest) > 1 {
+			next = rest[1]
+		}
+		decoration := 0
+		if t.decorated {
+			decoration = t.decoration(rest)
 		}
 		prefix := (c == '0' || c == '\\') && lower(next) == 'x'
 		switch high, low := hexDigit(c), hexDigit(next); {
-		case c == '\n':
-			t.line++
-			t.column = -1
+		case decoration > 0:
+			used = decoration
 		case isSeparator(c):
 		case prefix:
 			used = 2
@@ -69,19 +94,15 @@ func (t *fromHex) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err er
 			dst[nDst] = byte(high<<4 | low)
 			nDst++
 			used = 2
-		case high >= 0 && t.prefixed && isSeparator(next):
+		case high >= 0 && t.prefixed && (isSeparator(next) || t.decorated && (next == '}' || next == ']')):
 			dst[nDst] = byte(high)
 			nDst++
 		default:
-			found, _, _ := bytes.Cut(src[nSrc:min(len(src), nSrc+16)], []byte("\n"))
-			p := stream.Problemf(t.offset, "expected a pair of hex digits, found %q", found)
-			p.Line = t.line + 1
-			p.Column = t.column + 1
-			return nDst, nSrc, p
+			here := t.textPlace
+			here.advance(src[:nSrc])
+			return nDst, nSrc, here.expected("a pair of hex digits", rest)
 		}
 		nSrc += used
-		t.offset += int64(used)
-		t.column += used
 		t.prefixed = prefix
 	}
 	return nDst, nSrc, nil

@@ -1,5 +1,7 @@
-// Package unwrap is the one place where bytes are opened: it looks ahead in them,
-// takes off compression, text encodings and hex, and tells I/O errors from bad data.
+// Package unwrap is the one place where bytes are opened. A [Stream] can be looked
+// ahead in, and takes off one layer after another: compression, text encodings,
+// pasted bytes, a terminal's line ends. It also lists the files of a folder, a tar
+// or a zip. An error that a layer makes itself is a problem of the data, and any other one of I/O.
 package unwrap
 
 import (
@@ -28,6 +30,7 @@ type Stream struct {
 	err     error  // of r, due after ahead
 	offset  int64
 	closers []io.Closer
+	repairs *Repairs
 }
 
 // New returns a stream of r, which it does not close. If r is a regular file,
@@ -51,7 +54,7 @@ func New(name string, r io.Reader, watch Watch) *Stream {
 		}
 	}
 	if s.At == nil && watch.Context != nil {
-		r = &interruptible{ctx: watch.Context, r: r, done: make(chan readResult, 1)}
+		r = newInterruptible(watch.Context, r)
 	}
 	s.r = &watched{Watch: watch, r: r}
 	return s
@@ -163,14 +166,14 @@ func Append(dst []byte, r io.Reader, n int) ([]byte, error) {
 
 // wrap puts a decoder between the bytes and the user. Errors that the decoder
 // makes itself are problems of the data.
-func (s *Stream) wrap(layer string, decoder func(io.Reader) (io.Reader, error)) error {
+func (s *Stream) wrap(layer string, decoder func(*Stream) (io.Reader, error)) error {
 	under := *s
 	r, err := decoder(&under)
 	d := &decoded{r: r, layer: layer, under: &under}
 	if err != nil {
 		return d.explain(err)
 	}
-	*s = Stream{Name: s.Name, Layers: append(s.Layers, layer), r: d, closers: s.closers}
+	*s = Stream{Name: s.Name, Layers: append(s.Layers, layer), r: d, closers: s.closers, repairs: s.repairs}
 	return nil
 }
 
@@ -198,6 +201,7 @@ func (d *decoded) explain(err error) error {
 	p := stream.Problemf(-1, "the %s data is damaged at or before byte %d: %v", d.layer, d.under.offset, err)
 	if errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) {
 		p = stream.Problemf(d.under.offset, "the %s data is cut short", d.layer)
+		p.Kind = io.ErrUnexpectedEOF
 	}
 	return d.under.Origin().Locate(p)
 }

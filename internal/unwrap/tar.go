@@ -132,16 +132,18 @@ func (l *tarLister) findHeader() bool {
 }
 
 func (l *tarLister) add(h *tar.Header, content io.Reader) (err error) {
-	s, file := l.tar, File{Path: cleanPath(h.Name), Size: h.Size}
+	s, file := l.tar, File{Path: CleanPath(h.Name), Size: h.Size}
 	sparse := h.Typeflag == tar.TypeGNUSparse || h.PAXRecords["GNU.sparse.major"]+h.PAXRecords["GNU.sparse.size"] != ""
-	switch linked := l.byPath[cleanPath(h.Linkname)]; {
+	switch linked := l.byPath[CleanPath(h.Linkname)]; {
 	case h.Typeflag == tar.TypeDir || h.Typeflag == tar.TypeXGlobalHeader:
 		return nil
 	case !l.keep(file.Path):
 	case h.Typeflag == tar.TypeLink && linked.Open != nil:
 		file.Open, file.Size = linked.Open, linked.Size
 	case h.Typeflag != tar.TypeReg && !sparse:
-		return s.Origin().Locate(stream.WithHint(stream.Problemf(-1, "the tar holds %s only as a link", h.Name), "make it with tar -h"))
+		file.Open = func() (*Stream, error) {
+			return nil, s.Origin().Locate(stream.WithHint(stream.Problemf(-1, "the tar holds %s only as a link", h.Name), "make it with tar -h"))
+		}
 	case s.At != nil && !sparse:
 		start := l.in.Offset()
 		file.Open = func() (*Stream, error) {

@@ -119,7 +119,7 @@ func findEncoding(label string) (string, transform.Transformer, error) {
 }
 
 func (s *Stream) transform(layer string, t transform.Transformer) error {
-	return s.wrap(layer, func(r io.Reader) (io.Reader, error) { return transform.NewReader(r, t), nil })
+	return s.wrap(layer, func(r *Stream) (io.Reader, error) { return transform.NewReader(r, t), nil })
 }
 
 // noReplacement fails where a decoder has put U+FFFD for bytes that it does not know.

@@ -59,6 +59,10 @@ type interruptible struct {
 	done   chan readResult
 }
 
+func newInterruptibleReader(ctx context.Context, r io.Reader) io.Reader {
+	return &interruptible{ctx: ctx, r: r, done: make(chan readResult, 1)}
+}
+
 type readResult struct {
 	n   int
 	err error

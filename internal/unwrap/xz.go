@@ -12,7 +12,7 @@ import (
 	"github.com/cbson/cbson/internal/stream"
 )
 
-func openXZ(r io.Reader) (io.Reader, error) {
+func openXZ(r *Stream) (io.Reader, error) {
 	// The library allocates what the block header asks for. In the usual header,
 	// the size code follows the LZMA2 filter's id and property count.
 	b := bufio.NewReaderSize(&xzEnd{r: r}, 64<<10)

@@ -7,6 +7,8 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/cbson/cbson/internal/stream"
 )
 
 // LooksZip reports whether the stream starts as a zip does.
@@ -24,9 +26,13 @@ func (s *Stream) ZipFiles() ([]File, error) {
 	if !s.ownsDirectory(r) {
 		return nil, s.bundleError("zip", errors.New("the list of files at its end is another zip's"))
 	}
+	if err := s.checkZip(r); err != nil {
+		return nil, s.Origin().Locate(err)
+	}
+	registerZipMethods(r)
 	var files []File
 	for _, f := range r.File {
-		name := cleanPath(strings.ReplaceAll(f.Name, `\`, "/"))
+		name := CleanPath(strings.ReplaceAll(f.Name, `\`, "/"))
 		if f.FileInfo().IsDir() || strings.HasSuffix(f.Name, `\`) {
 			continue
 		}
@@ -70,4 +76,44 @@ func (s *Stream) ownsDirectory(r *zip.Reader) bool {
 		offset, err := f.DataOffset()
 		return err == nil && offset == first
 	})
+}
+
+// A zip is taken for a bomb if it expands to so much, and so many times over. Real
+// data stays far below; deflate reaches a thousand on a run of one byte.
+const bombSize, bombRatio = 256 << 20, 500
+
+// The methods of compression that a zip may use beside the library's two.
+const zipBzip2, zipZstd, zipXZ = 12, 93, 95
+
+func (s *Stream) checkZip(r *zip.Reader) *stream.Problem {
+	const encrypted = 1
+	var packed, unpacked float64
+	for _, f := range r.File {
+		switch {
+		case f.Flags&encrypted != 0:
+			return stream.WithHint(stream.Problemf(-1, "the zip is protected by a password"), "unpack it with unzip or 7z, which ask for that")
+		case !slices.Contains([]uint16{zip.Store, zip.Deflate, zipBzip2, zipZstd, zipXZ}, f.Method):
+			return stream.WithHint(stream.Problemf(-1, "%s is packed by zip method %d, which cbson lacks", f.Name, f.Method), "unpack it with unzip or 7z")
+		}
+		packed += float64(f.CompressedSize64)
+		unpacked += float64(f.UncompressedSize64)
+	}
+	if overlaps := packed > float64(s.Size); overlaps || unpacked > bombSize && unpacked > bombRatio*float64(s.Size) {
+		p := stream.Problemf(-1, "the zip of %d bytes would expand to %.0f, as only a zip bomb does", s.Size, unpacked)
+		return stream.WithHint(p, "if you trust it, unpack it with unzip")
+	}
+	return nil
+}
+
+func registerZipMethods(r *zip.Reader) {
+	for method, name := range map[uint16]string{zipBzip2: "bzip2", zipZstd: "zstd", zipXZ: "xz"} {
+		c := compressions[slices.IndexFunc(compressions, func(c compression) bool { return c.name == name })]
+		r.RegisterDecompressor(method, func(packed io.Reader) io.ReadCloser {
+			s := New("", packed, Watch{})
+			if err := s.wrap(c.name, c.open); err != nil {
+				s.err = err
+			}
+			return io.NopCloser(s)
+		})
+	}
 }

@@ -66,6 +66,9 @@ func (d *Document) load(s *stream.Stored, number int64) {
 	d.plainForm = plainForm{value: s.BSON, inChunk: s.Kept, size: len(s.Bytes)}
 }
 
+// Parsed reports whether the input has the document as text, so that only its start has a place there.
+func (d *Document) Parsed() bool { return d.parsed }
+
 // BSON returns the document, checked and after any stages, as plain BSON.
 func (d *Document) BSON() ([]byte, error) {
 	t, value, err := d.Value()

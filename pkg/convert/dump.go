@@ -6,6 +6,7 @@ import (
 
 	"github.com/cbson/cbson/internal/stage"
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
 	"github.com/cbson/cbson/pkg/extjson"
 )
@@ -88,6 +89,9 @@ func (p *dumper) print(out []byte, d *Document) (_ []byte, err error) {
 		warning.Offset = d.Offset
 		warning.Kind = errAmbiguous
 		p.printer.Ambiguous = ""
+		if doc, err := d.BSON(); err == nil {
+			warning.Path, _, _ = reshape.Names(doc, func(own []byte, _ codec.Type) bool { return string(own) != name })
+		}
 		d.Report(warning)
 	}
 	if !p.Array {

@@ -28,6 +28,8 @@ type Job struct {
 
 	// stages come after those of the options.
 	stages stage.Chain
+	// tally, if set, is told how many documents each batch has, and says that no more than that is wanted.
+	tally func(c *Collection, documents, bsonSize int64)
 }
 
 // SinkTo returns a job's sink that writes to w.

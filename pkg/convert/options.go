@@ -27,10 +27,14 @@ const (
 	FormatRaw         Format = "cbson-raw"
 	FormatLittleBSON  Format = "littlebson"
 	FormatSingleStore Format = "singlestore"
+	// FormatScript is JavaScript that inserts literal documents.
+	FormatScript Format = "script"
 	// FormatHex can only be asked for: it is any other as hex digits.
 	FormatHex Format = "hex"
 	// FormatFolder can only be detected: it is a dump folder, also inside a tar or zip.
 	FormatFolder Format = "folder"
+	// FormatFiles can only be detected: it is several files of documents, such as a folder of JSON exports.
+	FormatFiles Format = "files"
 )
 
 // UTF8Policy says what to do with a name or a string that is not UTF-8.
@@ -47,6 +51,8 @@ const (
 type Options struct {
 	// Format overrides detection.
 	Format Format
+	// Member is the path of the file or folder to read in a folder, a tar or a zip. It may go on into one inside.
+	Member string
 	// Encoding names the code page of text that is not Unicode.
 	Encoding string
 	// JSON says what JSON is accepted. Its limits are taken from those below.
@@ -92,7 +98,7 @@ func (o *Options) check() error {
 }
 
 func (o *Options) request(ctx context.Context, name string) format.Request {
-	r := format.Request{Path: name, Format: o.Format, Encoding: o.Encoding, JSON: o.JSON, Watch: unwrap.Watch{Context: ctx, Progress: o.Progress}}
+	r := format.Request{Path: name, Format: o.Format, Member: o.Member, Encoding: o.Encoding, JSON: o.JSON, Watch: unwrap.Watch{Context: ctx, Progress: o.Progress}}
 	if name == "-" {
 		r.Path = ""
 		r.Reader = cmp.Or(o.Stdin, io.Reader(os.Stdin))

@@ -164,7 +164,10 @@ func (r *run) enter(p *part) {
 		}
 		return nil
 	}
-	if o := &r.in.options; r.job.First != nil && o.Skip == 0 && o.Limit == 0 && o.Shards == 0 {
+	o := &r.in.options
+	whole := o.Skip == 0 && o.Limit == 0 && o.Shards == 0
+	p.Options.Tally = r.job.tally != nil && whole && r.in.stages.OneForOne()
+	if r.job.First != nil && whole {
 		p.Options.First = func(own *Collection) bool { return r.Wants(own) && r.job.First(r.selected[own]) }
 	}
 }
@@ -269,6 +272,9 @@ func (r *run) deliver(b *batch) error {
 func (r *run) hand(b *batch) error {
 	r.in.summary.Documents += b.documents
 	r.in.summary.BSONSize += b.bsonSize
+	if r.job.tally != nil && b.documents > 0 {
+		r.job.tally(b.Collection, b.documents, b.bsonSize)
+	}
 	if out, last := b.output(), b.Last && b.err == nil; r.job.Sink != nil && (len(out) > 0 || last) {
 		if err := r.job.Sink(b.Collection, out, last); err != nil {
 			return err

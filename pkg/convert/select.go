@@ -1,7 +1,6 @@
 package convert
 
 import (
-	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -12,7 +11,8 @@ import (
 
 // Select keeps the collections whose "db.collection" matches a pattern of include,
 // if that has any, and none of exclude. Patterns are as for path.Match, but a
-// slash is not special. If include leaves none, that is an error.
+// slash is not special. One of include that has no dot, and matches nothing as it is,
+// matches the collection's name alone. If include leaves none, that is an error.
 func (in *Input) Select(include, exclude []string) error {
 	for _, pattern := range slices.Concat(include, exclude) {
 		if _, err := path.Match(pattern, ""); err != nil {
@@ -20,10 +20,16 @@ func (in *Input) Select(include, exclude []string) error {
 		}
 	}
 	all := in.catalog.Collections
+	var names []string
+	for _, pattern := range include {
+		if !strings.Contains(pattern, ".") && !slices.ContainsFunc(all, func(c *Collection) bool { return matches([]string{pattern}, c) }) {
+			names = append(names, pattern)
+		}
+	}
 	in.catalog.Collections = nil
 	for _, p := range in.parts {
 		for i, c := range p.selected {
-			if c != nil && (len(include) == 0 || matches(include, c)) && !matches(exclude, c) {
+			if c != nil && (len(include) == 0 || matches(include, c) || matchesAny(names, c.Name)) && !matches(exclude, c) {
 				in.catalog.Collections = append(in.catalog.Collections, c)
 			} else {
 				p.selected[i], p.Options.Selective = nil, true
@@ -51,14 +57,14 @@ func (in *Input) Unselected() (left []*Collection) {
 var unslash = strings.NewReplacer("/", "\x00")
 
 func matches(patterns []string, c *Collection) bool {
-	for _, pattern := range patterns {
-		for _, name := range []string{c.Namespace(), c.DataNamespace(), c.DB + "." + c.Name} {
-			if ok, _ := path.Match(unslash.Replace(pattern), unslash.Replace(name)); ok || pattern == name {
-				return true
-			}
-		}
-	}
-	return false
+	return matchesAny(patterns, c.Namespace()) || matchesAny(patterns, c.DataNamespace()) || matchesAny(patterns, c.DB+"."+c.Name)
+}
+
+func matchesAny(patterns []string, name string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool {
+		ok, _ := path.Match(unslash.Replace(pattern), unslash.Replace(name))
+		return ok || pattern == name
+	})
 }
 
 // Rename gives the selected collection another name. Bare inputs, however many,
@@ -100,16 +106,9 @@ func severalError(what string, collections []*Collection) error {
 }
 
 func listed(collections []*Collection) string {
-	const shown = 50
-	if len(collections) == 0 {
-		return " none"
+	var names []string
+	for _, c := range collections {
+		names = append(names, c.Namespace())
 	}
-	var list strings.Builder
-	for _, c := range collections[:min(len(collections), shown)] {
-		list.WriteString("\n  " + human.Clean(c.Namespace()))
-	}
-	if len(collections) > shown {
-		fmt.Fprint(&list, "\n  and ", len(collections)-shown, " more")
-	}
-	return list.String()
+	return human.List(names)
 }

@@ -47,6 +47,11 @@ func (w *worker) process(b *batch) {
 	if b.take == 0 {
 		return
 	}
+	if b.Size > 0 {
+		b.documents = int64(b.Count)
+		b.bsonSize = int64(b.Size)
+		return
+	}
 	w.batch, w.index = b, -1
 	if w.route != b.route {
 		w.route, w.emit = b.route, nil

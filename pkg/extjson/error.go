@@ -14,7 +14,7 @@ type SyntaxError struct {
 	Expected     string
 	Found        string
 	// Kind is io.ErrUnexpectedEOF, codec.ErrTooDeep, codec.ErrTooLarge,
-	// codec.ErrInvalidUTF8, or nil for any other fault.
+	// codec.ErrInvalidUTF8, ErrElided, or nil for any other fault.
 	Kind error
 }
 

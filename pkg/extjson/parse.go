@@ -172,9 +172,12 @@ func (p *Parser) moreSpace(i int) int {
 // value appends the value at i.
 func (p *Parser) value(i int) (codec.Type, int) {
 	switch c := p.peek(i); {
-	case c == '"' || c == '\'' && !p.Strict:
+	case c == '"' || isQuote(c) && !p.Strict:
 		s, end := p.string(i)
 		p.out = append(swar.Append(codec.AppendInt32(p.out, int32(len(s)+1)), s), 0)
+		if c := p.peek(end); c != ',' && c != '}' && !p.Strict {
+			end = p.moreString(len(p.out)-len(s)-5, end)
+		}
 		return codec.TypeString, end
 	case c == '{':
 		if t, end := p.commonWrapper(i); end != 0 {
@@ -187,6 +190,8 @@ func (p *Parser) value(i int) (codec.Type, int) {
 		return p.number(i)
 	case c == '/' && !p.Strict:
 		return codec.TypeRegex, p.regexLiteral(i)
+	case c == '<' && !p.Strict:
+		return p.nodeBuffer(i)
 	case i == failed:
 		return 0, failed
 	}
@@ -296,7 +301,9 @@ func (p *Parser) shortName(i int) int {
 // name reads a field name and its colon, and returns where the value starts.
 func (p *Parser) name(i int) (name []byte, end int) {
 	switch c := p.peek(i); {
-	case c == '"' || c == '\'' && !p.Strict:
+	case c == 'u' && p.peek(i+1) == '\'' && !p.Strict: // as Python 2 prints it
+		return p.name(i + 1)
+	case c == '"' || isQuote(c) && !p.Strict:
 		escaped := len(p.arena)
 		name, end = p.string(i)
 		if end != failed && len(p.arena) > escaped && bytes.IndexByte(name, 0) >= 0 {
@@ -344,7 +351,7 @@ func (p *Parser) list(open int, closer byte) int {
 
 // fail reports that the text at i is not what was expected. It keeps an earlier error.
 func (p *Parser) fail(i int, expected string) int {
-	if i == failed {
+	if i == failed || p.elided(i) {
 		return failed
 	}
 	if i < len(p.text) {

@@ -120,13 +120,18 @@ func (p *Parser) number(i int) (codec.Type, int) {
 	var n numeral
 	n.read(s)
 	if n.size == 0 {
-		if word, end := p.identifier(i + 1); !p.Strict && string(word) == "Infinity" {
-			if f, ok := parseDouble(p.text[i:end]); ok {
-				p.out = codec.AppendDouble(p.out, f)
-				return codec.TypeDouble, end
+		if word, end := p.identifier(i + 1); !p.Strict && s[0] != '.' && (string(word) == "Infinity" || string(word) == "inf") {
+			sign := 1
+			if s[0] == '-' {
+				sign = -1
 			}
+			p.out = codec.AppendDouble(p.out, math.Inf(sign))
+			return codec.TypeDouble, end
 		}
 		return 0, p.fail(i, "a number")
+	}
+	if p.peek(i+n.size) == '-' && !p.Strict {
+		return p.bareDate(i)
 	}
 	unsigned, whole := s[:n.size], n.digits-n.decimals
 	if s[0] == '-' || s[0] == '+' {

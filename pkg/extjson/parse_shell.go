@@ -39,6 +39,10 @@ func (p *Parser) word(start int) (codec.Type, int) {
 		return codec.TypeDouble, end
 	}
 
+	if t, end := p.pythonWord(word, start, end); t != 0 {
+		return t, end
+	}
+
 	c, known := constructors[string(word)]
 	open := p.space(end)
 	switch {
@@ -67,20 +71,24 @@ var constructors = func() map[string]constructor {
 		}
 	}
 	add(codec.TypeObjectID, `"24 hex digits"`, "ObjectId", "ObjectID", "ObjectId.createFromHexString")
-	add(codec.TypeDate, `"an ISO 8601 date" or milliseconds`, "ISODate", "Date")
+	add(codec.TypeDate, `"an ISO 8601 date" or milliseconds`, "ISODate", "Date", "DatetimeMS")
 	add(codec.TypeInt32, "a 32-bit integer", "NumberInt", "Int32")
-	add(codec.TypeInt64, "a 64-bit integer", "NumberLong", "Long", "Long.fromString")
+	add(codec.TypeInt64, "a 64-bit integer", "NumberLong", "Long", "Long.fromString", "Int64")
 	add(codec.TypeDouble, "a number", "Double")
 	add(codec.TypeDecimal128, `"a number of up to 34 digits"`, "NumberDecimal", "Decimal128")
 	add(codec.TypeBinary, `subtype, "base64"`, "BinData")
 	add(codec.TypeBinary, `subtype, "hex"`, "HexData")
 	add(codec.TypeBinary, `"base64", subtype`, "Binary.createFromBase64")
 	add(codec.TypeBinary, `"hex", subtype`, "Binary.createFromHexString")
-	add(codec.TypeBinary, `"32 hex digits"`, "UUID")
+	add(codec.TypeBinary, `"32 hex digits"`, "UUID", "LUUID", "PYUUID", "NUUID", "CSUUID", "JUUID", "MD5")
+	add(codec.TypeBinary, `"…", "hex" or "base64"`, "Buffer.from")
+	add(codec.TypeBinary, "bytes, subtype", "Binary")
+	add(codec.TypeBinary, "an array of numbers that fit", "Binary.fromFloat32Array", "Binary.fromInt8Array", "Binary.fromPackedBits")
+	add(codec.TypeArray, "an array", "Float32Array", "Int8Array", "Uint8Array")
 	add(codec.TypeTimestamp, "seconds, increment", "Timestamp")
 	add(codec.TypeDocument, `"collection", id`, "DBRef")
 	add(codec.TypeDBPointer, `"namespace", ObjectId(…)`, "DBPointer")
-	add(codec.TypeRegex, `"pattern", "options"`, "RegExp", "BSONRegExp")
+	add(codec.TypeRegex, `"pattern", "options"`, "RegExp", "BSONRegExp", "Regex")
 	add(codec.TypeCode, `"code"`, "Code")
 	add(codec.TypeSymbol, `"text"`, "BSONSymbol")
 	add(codec.TypeMinKey, "", "MinKey")
@@ -111,9 +119,15 @@ func (p *Parser) call(c constructor, name []byte, start, open int) (codec.Type, 
 		ok = p.dbRef(&args)
 	case codec.TypeDBPointer:
 		ok = args.count == 2 && p.dbPointer(first, &args.list[1])
+	case codec.TypeArray:
+		ok = args.count == 1 && first.Type == t
+		p.out = append(p.out, first.Value...)
 	case codec.TypeRegex:
-		ok = args.orDefault(codec.TypeString, emptyString) && p.regex(first, &args.list[1])
+		ok = args.orDefault(codec.TypeString, emptyString) && (args.list[1].Type != codec.TypeString && p.pythonRegex(&args) || p.regex(first, &args.list[1]))
 	case codec.TypeCode:
+		if args.count == 2 && args.list[1].Type == codec.TypeNull { // as Python prints it without a scope
+			args.count = 1
+		}
 		if args.count == 2 {
 			t = codec.TypeCodeWithScope
 			ok = p.codeWithScope(first, &args.list[1])
@@ -175,8 +189,10 @@ func (p *Parser) binaryCall(name string, args *members) bool {
 		return args.count == 2 && p.binary(second, first, hex.AppendDecode)
 	case "Binary.createFromHexString":
 		return args.orDefault(codec.TypeInt32, zeroInt32) && p.binary(first, second, hex.AppendDecode)
+	case "Binary.createFromBase64":
+		return args.orDefault(codec.TypeInt32, zeroInt32) && p.binary(first, second, base64.StdEncoding.AppendDecode)
 	}
-	return args.orDefault(codec.TypeInt32, zeroInt32) && p.binary(first, second, base64.StdEncoding.AppendDecode)
+	return p.printedBinary(name, args)
 }
 
 func (p *Parser) timestampCall(args *members) bool {

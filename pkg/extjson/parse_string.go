@@ -35,7 +35,11 @@ func (p *Parser) anyString(open int) ([]byte, int) {
 	start, copied := len(p.arena), open+1
 	for i := copied; ; {
 		w := swar.Load(text[i:])
-		n := swar.First(special(w) | swar.Equal(w, quote))
+		stops := special(w) | swar.Equal(w, quote)
+		if quote == '`' {
+			stops |= swar.Equal(w, '$')
+		}
+		n := swar.First(stops)
 		i += n
 		if len(p.out)+len(p.arena)-start+i-copied > p.limit {
 			return nil, p.tooLarge(open)
@@ -59,7 +63,9 @@ func (p *Parser) anyString(open int) ([]byte, int) {
 			if i == failed {
 				return nil, failed
 			}
-		case c == '"' || c == '\t' && !p.Strict:
+		case c == '$' && p.peek(i+1) == '{':
+			return nil, p.fail(i, "text, not something to compute")
+		case c == '"' || c == '$' || c == '\t' && !p.Strict || c == '\n' && quote == '`':
 			i++
 		case i >= len(text) || c == '\n' || c == '\r':
 			return nil, p.fail(i, string(quote)+" to end the string")
@@ -98,8 +104,13 @@ func (p *Parser) unescape(i int) int {
 		}
 	case c == 'x' && !p.Strict:
 		r, end = p.hex(end, 2)
-	case c == '\'' && !p.Strict:
-		r = '\''
+	case c == 'U' && !p.Strict:
+		r, end = p.hex(end, 8)
+		if end != failed && !utf8.ValidRune(r) {
+			return p.fail(i, "a character")
+		}
+	case (c == '\'' || c == '`' || c == '$') && !p.Strict:
+		r = rune(c)
 	case c == 'v' && !p.Strict:
 		r = '\v'
 	default:

@@ -197,7 +197,7 @@ func (p *Parser) unwrap(start, open, end int) (codec.Type, int) {
 	var t codec.Type
 	var ok bool
 	if m.count == 1 {
-		t, ok = p.unwrapSingle(&m.list[0])
+		t, ok = p.unwrapSingle(&m.list[0], p.text[open:end])
 	} else {
 		t, ok = p.unwrapPair(&m)
 	}
@@ -227,11 +227,14 @@ var textWrappers = map[string]codec.Type{
 	"$code": codec.TypeCode, "$symbol": codec.TypeSymbol,
 }
 
-func (p *Parser) unwrapSingle(e *codec.Element) (t codec.Type, ok bool) {
+func (p *Parser) unwrapSingle(e *codec.Element, source []byte) (t codec.Type, ok bool) {
 	t, ok = textWrappers[string(e.Name)]
 	if ok && e.Type == codec.TypeString {
 		p.out, ok = appendFromText(p.out, t, e.Text())
 		return t, ok
+	}
+	if ok && bytes.HasPrefix(e.Name, []byte("$number")) {
+		return t, p.unquotedNumber(t, e, source)
 	}
 	var inner members
 	if e.Type == codec.TypeDocument {

@@ -4,7 +4,7 @@ import "github.com/cbson/cbson/internal/kit/swar"
 
 // skimPlain is skim a byte at a time. It finds the end of the document that starts text by matching braces. It
 // returns 0 if the text ends first, and -1 for what only a parser can judge:
-// single quotes and slashes outside strings, a control character in a string, and a brace at the
+// single quotes, backticks and slashes outside strings, a control character in a string, and a brace at the
 // start of a line, which most often means that the line before was cut short.
 func skimPlain(text []byte) int {
 	depth := 0
@@ -50,4 +50,4 @@ func skimPlain(text []byte) int {
 	return 0
 }
 
-var skimStops = [256]bool{'"': true, '{': true, '}': true, '\n': true, '\'': true, '/': true, '\\': true}
+var skimStops = [256]bool{'"': true, '{': true, '}': true, '\n': true, '\'': true, '`': true, '/': true, '\\': true}

@@ -7,7 +7,7 @@ import "math/bits"
 // classes has a bit for each of 64 bytes.
 type classes struct {
 	quote, backslash, open, close, newline uint64
-	foreign                                uint64 // ' and /
+	foreign                                uint64 // ', ` and /
 	control                                uint64
 }
 

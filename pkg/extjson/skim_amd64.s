@@ -27,6 +27,7 @@ TEXT ·classify(SB), NOSPLIT, $0-16
 	SPLAT(0x2f2f2f2f, X7) // slash
 	SPLAT(0x08080808, X8)
 	SPLAT(0x1f1f1f1f, X9)
+	SPLAT(0x60606060, X10) // backtick
 	MOVQ $4, CX
 
 	// Each round gives 16 bits of each class.
@@ -42,6 +43,9 @@ round:
 	MOVO     X0, X1
 	POR      X8, X1
 	PCMPEQB  X7, X1
+	MOVO     X0, X11
+	PCMPEQB  X10, X11
+	POR      X11, X1
 	PMOVMSKB X1, AX
 	MOVW     AX, 40(DI)
 

@@ -4,10 +4,7 @@
 package bson
 
 import (
-	"bytes"
 	"cmp"
-	"fmt"
-	"io"
 	"slices"
 
 	"github.com/cbson/cbson/internal/stream"
@@ -41,29 +38,27 @@ func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 			return err
 		}
 	}
-	return Send(s.in, s.catalog.Collections[0], sink, o)
+	c, framer := s.catalog.Collections[0], Framer{In: s.in, Sink: sink, Options: o}
+	if err := framer.SendAll(c, nil); err != nil {
+		return err
+	}
+	return stream.SendLast(sink, c)
 }
 
-// Send sends all of in as the documents of c.
-func Send(in *unwrap.Stream, c *stream.Collection, sink stream.Sink, o *stream.Options) error {
-	f := Framer{In: in, Sink: sink, Options: o}
-	var err error
-	switch {
-	case isWiredTiger(in.Head()) && !in.IsBSON(&o.Format): // its magic number is a fit size
+// SendAll sends all of the input as documents of c, but not their end. It shows each chunk to seen first, if that is set.
+func (f *Framer) SendAll(c *stream.Collection, seen func([]byte)) (err error) {
+	switch in := f.In; {
+	case isWiredTiger(in.Head()) && !in.IsBSON(&f.Options.Format): // its magic number is a fit size
 		err = f.Fail(c)
-	case o.Salvage:
-		err = f.salvage(c)
+	case f.Options.Salvage:
+		err = f.salvage(c, seen)
 	default:
-		err = f.Send(c, nil)
+		err = f.Send(c, seen)
 		if err == nil && len(in.Peek(1)) > 0 {
 			err = f.Fail(c)
 		}
 	}
-	err = cmp.Or(err, in.Err())
-	if err != nil {
-		return err
-	}
-	return stream.SendLast(sink, c)
+	return cmp.Or(err, f.In.Err())
 }
 
 // Framer cuts a stream into chunks of documents.
@@ -180,64 +175,4 @@ func (f *Framer) Fail(c *stream.Collection) error {
 		}
 	}
 	return stream.ErrEnded
-}
-
-// Explain says why the next bytes of in are not a whole document of a fit size.
-func Explain(in *unwrap.Stream, format *codec.Format) *stream.Problem {
-	at, limit := in.Offset(), MaxSize(format)
-	head := in.Peek(64)
-	problem := func(hint, format string, args ...any) *stream.Problem {
-		return stream.WithHint(stream.Problemf(at, format, args...), hint)
-	}
-	switch {
-	case bytes.HasPrefix(head, []byte("version https://git-lfs")):
-		return problem("fetch it with: git lfs pull", "this is a Git LFS pointer, not the file that it stands for")
-	case isWiredTiger(head):
-		return problem(DataDirectoryHint, "this is a WiredTiger file from a MongoDB data directory, not BSON")
-	case len(head) >= 4 && unwrap.IsText(head[:min(len(head), 12)]):
-		end := 0
-		for end < min(len(head), 100) && unwrap.IsText(head[end:end+1]) {
-			end++
-		}
-		return problem(textHint(head[:end], at), "expected a document's size, found text: %q", bytes.TrimSpace(head[:end]))
-	case len(head) < 4:
-		return problem(stream.SalvageHint, "the input ends inside a document's size: %d of its 4 bytes are missing", 4-len(head))
-	}
-	size := stream.Size(head)
-	switch {
-	case size < minSize:
-		return problem(stream.SalvageHint, "expected a document size of at least 5, found %d (% x)", size, head[:4])
-	case size > limit:
-		p := problem(stream.SizeHint+"; if it is damage, "+stream.SalvageHint, "expected a document of at most %d bytes, found a size of %d (% x)", limit, size, head[:4])
-		p.Kind = codec.ErrTooLarge
-		return p
-	}
-	left := len(in.Peek(size))
-	p := problem(stream.SalvageHint, "the input ends inside a document: expected %d bytes, found %d, so %s missing", size, left, plural(size-left))
-	p.Kind = io.ErrUnexpectedEOF
-	return p
-}
-
-func plural(n int) string {
-	if n == 1 {
-		return "1 byte is"
-	}
-	return fmt.Sprint(n, " bytes are")
-}
-
-// DataDirectoryHint says what to do with MongoDB's own files.
-const DataDirectoryHint = "start mongod on the directory and run mongodump first"
-
-func isWiredTiger(head []byte) bool {
-	return bytes.HasPrefix(head, []byte("\x41\xd8\x01\x00\x01\x00\x00\x00")) || bytes.HasPrefix(head, []byte("WiredTiger"))
-}
-
-func textHint(text []byte, at int64) string {
-	switch {
-	case bytes.HasPrefix(bytes.TrimSpace(text), []byte("<")):
-		return "this looks like a web page saved in place of the download"
-	case at > 0 || bytes.Contains(text, []byte("writing ")) || bytes.Contains(text, []byte("dump")):
-		return "log lines get mixed into a dump by docker exec -t or 2>&1"
-	}
-	return "the input is neither BSON, JSON nor hex; --format names a format"
 }

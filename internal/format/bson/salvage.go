@@ -336,7 +336,7 @@ func Spool(in *unwrap.Stream, sink stream.Sink) error {
 	return err
 }
 
-func (f *Framer) salvage(c *stream.Collection) error {
+func (f *Framer) salvage(c *stream.Collection, seen func([]byte)) error {
 	err := Spool(f.In, f.Sink)
 	s := NewSearcher(f.In, f.Options.Format)
 	for at := int64(0); at < f.In.Size && err == nil; {
@@ -346,7 +346,7 @@ func (f *Framer) salvage(c *stream.Collection) error {
 		case s.err != nil:
 			return s.err
 		case run.Cause == nil:
-			err = f.SendRun(s, c, run.Start, run.End, nil)
+			err = f.SendRun(s, c, run.Start, run.End, seen)
 		default:
 			p := run.Skipped()
 			p.Namespace = c.Namespace()
@@ -354,4 +354,19 @@ func (f *Framer) salvage(c *stream.Collection) error {
 		}
 	}
 	return err
+}
+
+// WholeBytes returns how many bytes of a seekable input lie in whole documents.
+func WholeBytes(in *unwrap.Stream) (whole int64) {
+	s := NewSearcher(in, codec.Format{AllowInvalidUTF8: true})
+	s.Separator = []byte("\xff\xff\xff\xff") // as in an archive
+	for at := int64(0); at < in.Size && s.err == nil; {
+		run := s.Next(at, nil)
+		if run.Cause == nil {
+			// An 0a that has grown does not make a document the sounder.
+			whole += run.End - run.Start - int64(bytes.Count(s.Bytes(run.Start, int(run.End-run.Start)), []byte("\r")))
+		}
+		at = run.End
+	}
+	return whole
 }

@@ -119,6 +119,14 @@ func parseFrame(b []byte) (frame, bool) {
 // Starts reports whether an input starts as a .cbson file does.
 func Starts(in *unwrap.Stream) bool { return in.HasPrefix(Magic[:4]) }
 
+// SoundBytes returns how much of the start of a file is known to be sound: its header, or nothing.
+func SoundBytes(head []byte) int64 {
+	if p, _ := checkFileHeader(head); p != nil {
+		return 0
+	}
+	return int64(fileHeaderSize)
+}
+
 // Remains reports whether the first or last bytes of a damaged input hold a sound frame header.
 func Remains(head, tail []byte) bool { return hasFrames(tail) || hasFrames(head) }
 

@@ -2,6 +2,7 @@ package cbson
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"slices"
@@ -88,6 +89,12 @@ func (r *Reader) readIndexed(x *index, sink stream.Sink, o *stream.Options) erro
 	if err != nil {
 		return err
 	}
+	if o.Tally {
+		blocks, err = r.tallyListed(sink, blocks)
+	}
+	if err != nil {
+		return err
+	}
 	for _, block := range blocks {
 		passed, err := r.pass(sink, block.extent, !block.inShard)
 		if err == nil && !passed {
@@ -143,4 +150,31 @@ func (r *Reader) sumBefore(e listed) (bsonSum, error) {
 	}
 	_, payload, err := r.next(in, nil)
 	return parseSum(payload), err
+}
+
+// tallyListed sends the sizes of the blocks, and returns those that have to be read: each oplog's first and last.
+func (r *Reader) tallyListed(sink stream.Sink, blocks []listed) (ends []listed, err error) {
+	first, last := map[int]int{}, map[int]int{}
+	for i, block := range blocks {
+		if block.count > 0 && r.catalog.Collections[block.collection].HoldsOplog() {
+			first[block.collection] = cmp.Or(first[block.collection], i+1)
+			last[block.collection] = i + 1
+		}
+	}
+	// Blocks are added up, as a chunk for each would take most of the time.
+	sums := make([]extent, len(r.catalog.Collections))
+	for i, block := range blocks {
+		if first[block.collection] == i+1 || last[block.collection] == i+1 {
+			ends = append(ends, block)
+			continue
+		}
+		sum := &sums[block.collection]
+		sum.collection = block.collection
+		sum.count += block.count
+		sum.bsonSize += block.bsonSize
+	}
+	for i := 0; i < len(sums) && err == nil; i++ {
+		err = r.tally(sink, sums[i])
+	}
+	return ends, err
 }

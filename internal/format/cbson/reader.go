@@ -22,9 +22,10 @@ type Reader struct {
 	catalog    *stream.Catalog
 	dictionary codec.Dictionary
 	// seen is what the index has to say.
-	seen  index
-	index *index // once loaded
-	found *salvaged
+	seen   index
+	index  *index // once loaded
+	found  *salvaged
+	stored map[*stream.Collection]int64 // once it is asked for
 
 	// Layout and Method say whether any block read so far is columns, or compressed.
 	Layout Layout
@@ -127,7 +128,7 @@ func (r *Reader) Read(sink stream.Sink, o *stream.Options) error {
 	if r.in.At == nil && o.Shards > 0 {
 		return stream.Usagef("a shard needs the file's index, which a pipe or a compressed file cannot reach")
 	}
-	if r.in.At != nil && ((o.Selective || r.wantsSomeFirst(o)) && !o.Check || o.Shards > 0) {
+	if r.in.At != nil && ((o.Selective || o.Tally || r.wantsSomeFirst(o)) && !o.Check || o.Shards > 0) {
 		// Without a sound index, reading in order gives what is whole and then the error.
 		if x, err := r.loadIndex(); err == nil {
 			return r.readIndexed(x, sink, o)
@@ -200,6 +201,9 @@ func (r *Reader) sendNext(sink stream.Sink, o *stream.Options, at *progress, f f
 	if passed, err := r.pass(sink, b.extent, false); err != nil || passed {
 		return err
 	}
+	if o.Tally && !r.catalog.Collections[b.collection].HoldsOplog() {
+		return r.tally(sink, b.extent)
+	}
 	return r.send(sink, o, f.offset, &b, position)
 }
 
@@ -250,6 +254,31 @@ func (r *Reader) pass(sink stream.Sink, e extent, force bool) (bool, error) {
 		return !sink.Wants(r.catalog.Collections[e.collection]) || force, nil
 	}
 	return sink.Pass(r.catalog.Collections[e.collection], e.count, force)
+}
+
+// tally sends a chunk that only stands for a block.
+func (r *Reader) tally(sink stream.Sink, e extent) error {
+	chunk, err := sink.Chunk()
+	if err != nil || e.count == 0 {
+		return err
+	}
+	chunk.Collection = r.catalog.Collections[e.collection]
+	chunk.Count = e.count
+	chunk.Size = max(e.bsonSize, 1)
+	return sink.Send()
+}
+
+// StoredSize implements stream.Sized.
+func (r *Reader) StoredSize(c *stream.Collection) (size int64, known bool) {
+	if r.stored == nil {
+		r.stored = map[*stream.Collection]int64{}
+		for _, e := range cmp.Or(r.index, &r.seen).entries {
+			if e.collection < len(r.catalog.Collections) && e.count > 0 {
+				r.stored[r.catalog.Collections[e.collection]] += frameHeaderSize + int64(e.length)
+			}
+		}
+	}
+	return r.stored[c], r.found == nil && len(r.in.Layers) == 0
 }
 
 // send sends the block that is in the sink's current chunk.

@@ -5,8 +5,10 @@ package json
 import (
 	"errors"
 	"io"
+	"strconv"
 
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
 	"github.com/cbson/cbson/pkg/extjson"
@@ -95,19 +97,34 @@ func (s *Source) parse(c *stream.Chunk, scratch *any, yield func(stream.Stored) 
 	for i := range batch.Len() {
 		start, end := batch.Span(i)
 		var err error
-		w.parser.Rounded = ""
 		w.doc, err = w.parser.AppendFrom(w.doc[:0], batch, i)
 		stored := stream.Stored{Bytes: w.doc, Format: &s.format, Offset: s.base + start, Text: int(end - start), Wrapped: s.options.Values}
 		if err != nil {
 			stored.Err = s.problem(err, start, end)
-		} else if w.parser.Rounded != "" {
-			p := stream.Warningf("the integer %.40s does not fit int64 and becomes a double, as do any others that do not", w.parser.Rounded)
-			p.Offset, p.Kind = stored.Offset, errRounded
-			stored.Err = p
 		}
+		WarnOfRounding(&w.parser, &stored)
 		if !yield(stored) {
 			break
 		}
 	}
 	return nil
+}
+
+// WarnOfRounding gives a document that has just been parsed a warning if an integer in it has become a double.
+func WarnOfRounding(parser *extjson.Parser, stored *stream.Stored) {
+	digits := parser.Rounded
+	parser.Rounded = ""
+	if digits == "" || stored.Err != nil {
+		return
+	}
+	rounded, _ := strconv.ParseFloat(digits, 64) // the parser has done the same
+	path, _, found := reshape.Find(stored.Bytes, func(e *codec.Element) bool { return e.Type == codec.TypeDouble && e.Double() == rounded })
+	if !found { // it was the digits of a decimal
+		return
+	}
+	p := stream.Warningf("the integer %.40s does not fit int64 and becomes a double, as do any others that do not", digits)
+	p.Offset = stored.Offset
+	p.Path = path
+	p.Kind = errRounded
+	stored.Err = p
 }

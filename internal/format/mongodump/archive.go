@@ -46,8 +46,19 @@ type Archive struct {
 type member struct {
 	*stream.Collection
 	crc            uint64
+	size           int64
 	series         bool
 	started, ended bool
+}
+
+func (m *member) seen(docs []byte) {
+	m.crc = updateCRC(m.crc, docs)
+	m.size += int64(len(docs))
+}
+
+// StoredSize implements stream.Sized. Compression around the archive is not any one collection's.
+func (a *Archive) StoredSize(c *stream.Collection) (size int64, known bool) {
+	return a.byName[[2]string{c.DB, c.Name}].size, len(a.in.Layers) == 0
 }
 
 // OpenArchive reads an archive's header and list of collections. With salvage, it searches the whole archive.
@@ -150,19 +161,25 @@ func (a *Archive) setHeader(header []byte) {
 	}
 }
 
-// declare adds the collection of a metadata record, and reports whether that is one, and new.
-func (a *Archive) declare(doc []byte) bool {
-	c := &stream.Collection{DB: text(doc, "db"), Name: text(doc, "collection"), Dumped: true}
-	if !has(doc, "collection", codec.TypeString) || has(doc, "EOF", codec.TypeBool) || a.byName[[2]string{c.DB, c.Name}] != nil {
-		return false
-	}
+// collectionOf returns the collection of a metadata record, and whether that is a time series.
+func collectionOf(doc []byte, plainSeries bool) (c *stream.Collection, series bool) {
+	c = &stream.Collection{DB: text(doc, "db"), Name: text(doc, "collection"), Dumped: true}
 	if metadata := text(doc, "metadata"); metadata != "" {
 		c.Metadata = []byte(metadata)
 	}
 	kind := cmp.Or(text(doc, "type"), ParseMetadata(c.Metadata).Type)
 	c.View = kind == typeView
-	c.Buckets = kind == typeTimeSeries && !a.plainSeries
-	a.add(c).series = kind == typeTimeSeries
+	c.Buckets = kind == typeTimeSeries && !plainSeries
+	return c, kind == typeTimeSeries
+}
+
+// declare adds the collection of a metadata record, and reports whether that is one, and new.
+func (a *Archive) declare(doc []byte) bool {
+	c, series := collectionOf(doc, a.plainSeries)
+	if !has(doc, "collection", codec.TypeString) || has(doc, "EOF", codec.TypeBool) || a.byName[[2]string{c.DB, c.Name}] != nil {
+		return false
+	}
+	a.add(c).series = series
 	return true
 }
 
@@ -231,7 +248,7 @@ func (a *Archive) Read(sink stream.Sink, o *stream.Options) error {
 			err = a.end(m, s, at, sink)
 		default:
 			m.started = true
-			err = framer.Send(m.Collection, func(data []byte) { m.crc = updateCRC(m.crc, data) })
+			err = framer.Send(m.Collection, m.seen)
 		}
 		switch {
 		case err != nil:

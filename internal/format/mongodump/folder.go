@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"io"
-	"io/fs"
 	"maps"
 	"path"
 	"path/filepath"
@@ -26,13 +25,21 @@ const DefaultDB = "test"
 // Folder is a dump folder as a source, on disk or in a tar or zip.
 type Folder struct {
 	catalog stream.Catalog
-	data    map[*stream.Collection]unwrap.File
+	data    map[*stream.Collection]*content
 	// Problems were found on opening, and are reported on reading.
 	Problems []*stream.Problem
 	// isDatabase is set if the files are one database's, right in the folder that was named.
 	isDatabase bool
 	// Size is that of the dump's files.
 	Size int64
+}
+
+// content is where a collection's documents are.
+type content struct {
+	files []unwrap.File
+	// size and crc are those of the documents, or 0 if the dump does not say.
+	size int64
+	crc  uint64
 }
 
 // pair is the files of one collection.
@@ -44,11 +51,8 @@ type pair struct {
 // OpenFolder reads the catalog of the dump among these files. name is for
 // messages, and rootName is the database's if the files are right in the root.
 func OpenFolder(name, rootName string, files []unwrap.File) (*Folder, error) {
-	f := &Folder{data: map[*stream.Collection]unwrap.File{}}
-	root, err := f.findRoot(name, files)
-	if err != nil {
-		return nil, err
-	}
+	f := &Folder{data: map[*stream.Collection]*content{}}
+	root := commonRoot(files)
 	if root != "" {
 		rootName = path.Base(root)
 	}
@@ -73,7 +77,7 @@ func OpenFolder(name, rootName string, files []unwrap.File) (*Folder, error) {
 		}
 		f.catalog.Collections = append(f.catalog.Collections, c)
 		if p.data != nil {
-			f.data[c] = *p.data
+			f.data[c] = &content{files: []unwrap.File{*p.data}}
 		}
 	}
 	f.joinTimeSeries(name)
@@ -84,47 +88,6 @@ func OpenFolder(name, rootName string, files []unwrap.File) (*Folder, error) {
 		return cmp.Or(cmp.Compare(a.DB, b.DB), cmp.Compare(a.Name, b.Name))
 	})
 	return f, nil
-}
-
-// findRoot returns the deepest folder that holds all of the dump's files, with a slash unless it is the top.
-func (f *Folder) findRoot(name string, files []unwrap.File) (string, error) {
-	var dump, others []string
-	for _, file := range files {
-		switch base := path.Base(file.Path); {
-		case base == "WiredTiger" || base == "WiredTiger.wt" || base == "_mdb_catalog.wt" || base == "mongod.lock" || base == "local.ns",
-			base == "storage.bson" && slices.ContainsFunc(files, func(f unwrap.File) bool { return path.Ext(f.Path) == ".wt" }):
-			return "", &stream.Problem{File: name, Offset: -1, Message: "this is a MongoDB data directory, not a dump", Hint: bson.DataDirectoryHint}
-		case IsDumpFile(file.Path):
-			dump = append(dump, file.Path)
-		case !isLitter(file.Path):
-			others = append(others, file.Path)
-		}
-	}
-	if len(dump) == 0 {
-		p := &stream.Problem{File: name, Offset: -1, Message: "there is no dump here: expected .bson or .metadata.json files, as mongodump writes them"}
-		if i := slices.IndexFunc(others, func(file string) bool { return path.Ext(file) == ".wt" }); i >= 0 {
-			p.Message, p.Hint = "this is part of a MongoDB data directory, not a dump", bson.DataDirectoryHint
-		} else if len(others) > 0 {
-			p.Hint = "to read a file such as " + others[0] + ", name it by itself"
-		}
-		return "", p
-	}
-	root, _ := path.Split(dump[0])
-	for _, file := range dump {
-		for !strings.HasPrefix(file, root) {
-			root, _ = path.Split(strings.TrimSuffix(root, "/"))
-		}
-	}
-	for _, file := range dump {
-		if strings.Count(file[len(root):], "/") > 1 {
-			return "", &stream.Problem{File: name, Offset: -1, Message: "there is more than one dump here, such as the one with " + file, Hint: "name the folder of one"}
-		}
-	}
-	if len(others) > 0 {
-		f.warn(name, "files that are no part of a dump are not read: %d, such as %s", len(others), others[0])
-		f.Problems[0].Kind = stream.ErrNotice
-	}
-	return root, nil
 }
 
 func (f *Folder) warn(file, format string, args ...any) {
@@ -239,8 +202,8 @@ func (f *Folder) Read(sink stream.Sink, o *stream.Options) error {
 			continue
 		}
 		err := stream.ErrEnded
-		if file, ok := f.data[c]; ok {
-			err = sendFile(file, c, sink, o)
+		if data, ok := f.data[c]; ok {
+			err = data.send(c, sink, o)
 		}
 		// Damage ends one file, and the sink says whether the others are still wanted.
 		if p := stream.AsProblem(err, 0); p != nil {
@@ -256,7 +219,40 @@ func (f *Folder) Read(sink stream.Sink, o *stream.Options) error {
 	return nil
 }
 
-func sendFile(file unwrap.File, c *stream.Collection, sink stream.Sink, o *stream.Options) error {
+// StoredSize implements stream.Sized.
+func (f *Folder) StoredSize(c *stream.Collection) (size int64, known bool) {
+	if data := f.data[c]; data != nil {
+		for _, file := range data.files {
+			size += file.Size
+		}
+	}
+	return size, true
+}
+
+// send sends the documents but not their end, for which it returns stream.ErrEnded.
+func (data *content) send(c *stream.Collection, sink stream.Sink, o *stream.Options) error {
+	var size int64
+	var crc uint64
+	seen := func(docs []byte) {
+		size += int64(len(docs))
+		if data.crc != 0 {
+			crc = updateCRC(crc, docs)
+		}
+	}
+	for _, file := range data.files {
+		if err := sendFile(file, c, sink, o, seen); err != nil {
+			return err
+		}
+	}
+	if crc == data.crc && (data.size == 0 || size > 0) {
+		return stream.ErrEnded
+	}
+	p := stream.Problemf(-1, "the documents are damaged or missing: expected %d bytes with CRC %016x, found %d with %016x", data.size, data.crc, size, crc)
+	p.Namespace = c.Namespace()
+	return p
+}
+
+func sendFile(file unwrap.File, c *stream.Collection, sink stream.Sink, o *stream.Options, seen func([]byte)) error {
 	in, err := file.Open()
 	if err != nil {
 		return err
@@ -265,50 +261,8 @@ func sendFile(file unwrap.File, c *stream.Collection, sink stream.Sink, o *strea
 	if err := in.Decompress(&o.Format); err != nil {
 		return err
 	}
-	return bson.Send(in, c, sink, o)
-}
-
-// Describe returns the collection in a file that was named by itself: its name
-// and its folder's, and the metadata beside it if it is a dump's.
-func Describe(file string) (*stream.Collection, error) {
-	dir, base := filepath.Split(file)
-	c := &stream.Collection{DB: DefaultDB}
-	if abs, err := filepath.Abs(dir); err == nil && !strings.ContainsAny(filepath.Base(abs), `/\. "$`) {
-		c.DB = filepath.Base(abs)
-	}
-	fileStem, suffix := fileKind(base)
-	if suffix != dataSuffix && suffix != oldDataSuffix {
-		base = unwrap.TrimCompression(base)
-		c.Name = cmp.Or(strings.TrimSuffix(base, path.Ext(base)), base)
-		return c, nil
-	}
-
-	c.Name = nameOf(fileStem)
-	series, isBuckets := strings.CutPrefix(fileStem, stream.BucketsPrefix)
-	for _, name := range []string{fileStem + metadataSuffix, fileStem + metadataSuffix + ".gz", series + metadataSuffix, series + metadataSuffix + ".gz"} {
-		text, err := readSmall(&unwrap.File{Open: func() (*unwrap.Stream, error) { return unwrap.Open(dir+name, unwrap.Watch{}) }})
-		if _, failed := errors.AsType[*fs.PathError](err); failed && !errors.Is(err, fs.ErrPermission) {
-			continue
-		} else if err != nil {
-			return nil, err
-		}
-		m := ParseMetadata(text)
-		if isBuckets && !strings.HasPrefix(name, fileStem) {
-			if m.Type != typeTimeSeries {
-				break
-			}
-			c.Name = nameOf(series)
-			c.Buckets = true
-		} else if isCut(fileStem) {
-			c.Name = cmp.Or(m.CollectionName, c.Name)
-		}
-		c.Metadata, c.Dumped = text, true
-		return c, nil
-	}
-	if c.Name == oplogName { // a collection of that name has metadata
-		c.DB = ""
-	}
-	return c, nil
+	framer := bson.Framer{In: in, Sink: sink, Options: o}
+	return framer.SendAll(c, seen)
 }
 
 // AdoptPrelude takes the prelude.json of the folder above, as mongorestore does,

@@ -64,14 +64,8 @@ func fileKind(name string) (stem, suffix string) {
 	return "", ""
 }
 
-// isLitter reports whether a path is one that a desktop leaves behind.
-func isLitter(file string) bool {
-	name := path.Base(file)
-	return name == ".DS_Store" || name == "Thumbs.db" || name == "desktop.ini" || strings.HasPrefix(name, "._") || strings.HasPrefix(file, "__MACOSX/")
-}
-
 // IsDumpFile reports whether a path, with slashes, is named as a part of a dump is.
 func IsDumpFile(file string) bool {
 	_, suffix := fileKind(path.Base(file))
-	return suffix != "" && !isLitter(file)
+	return suffix != "" && !unwrap.IsLitter(file)
 }

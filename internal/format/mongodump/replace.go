@@ -23,7 +23,7 @@ func Foreign(dir string) (foreign string, err error) {
 			return err
 		case entry.IsDir() && !strings.Contains(file, "/"):
 			return nil
-		case !entry.IsDir() && (isLitter(file) || IsDumpFile(file) && hasDumpContent(filepath.Join(dir, file))):
+		case !entry.IsDir() && (unwrap.IsLitter(file) || IsDumpFile(file) && hasDumpContent(filepath.Join(dir, file))):
 			return nil
 		}
 		foreign = file

@@ -220,7 +220,7 @@ func (a *Archive) readSalvaged(framer *bson.Framer) error {
 			if m.DB == lostDB && m.Name == lostName {
 				err = sink.Report(a.in.Origin().Locate(stream.Problemf(p.start, "the documents up to byte %d lost the name of their collection, and are in %s", p.end-1, m.Namespace())))
 			}
-			err = cmp.Or(err, framer.SendRun(runs, m.Collection, p.start, p.end, func(data []byte) { m.crc = updateCRC(m.crc, data) }))
+			err = cmp.Or(err, framer.SendRun(runs, m.Collection, p.start, p.end, m.seen))
 		}
 		if err != nil {
 			return err

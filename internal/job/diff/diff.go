@@ -131,7 +131,9 @@ func sumUp(pairs []*pair, others []Difference, documents int64, most int) *Resul
 }
 
 // hasOwnNames reports whether an input's names and metadata are its own, not made up or absent by nature.
-func hasOwnNames(in *convert.Input) bool { return !in.Bare() && in.Format() != format.BLite }
+func hasOwnNames(in *convert.Input) bool {
+	return !in.Bare() && !slices.Contains([]string{format.BLite, format.Files, format.Script}, in.Format())
+}
 
 // match pairs the collections by name, and compares their metadata.
 func match(a, b *convert.Input) (pairs []*pair) {

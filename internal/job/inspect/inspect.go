@@ -51,12 +51,12 @@ var errPast = errors.New("past the bytes asked for")
 
 // Documents shows the documents of an input that has one job. Broken ones are reported too.
 func Documents(w io.Writer, in *convert.Input, o Options) (shown bool, err error) {
-	if name := in.Format(); o.Mark != nil && (name == format.Folder || name == format.BLite) {
+	if name := in.Format(); o.Mark != nil && (name == format.Folder || name == format.Files || name == format.BLite) {
 		if err := in.Only(); err != nil { // each collection has its own offsets
 			return false, err
 		}
 	}
-	d := dumper{Options: o, parsed: in.Format() == format.JSON}
+	d := dumper{Options: o}
 	err = in.Run(convert.Job{
 		Thorough: true, Remains: true, Sink: convert.SinkTo(w),
 		Worker: func() func([]byte, *convert.Document) ([]byte, error) { return d.document },
@@ -69,8 +69,7 @@ func Documents(w io.Writer, in *convert.Input, o Options) (shown bool, err error
 
 type dumper struct {
 	Options
-	parsed bool  // the documents are made from text
-	made   int64 // bytes of those so far
+	made   int64 // bytes of the documents so far that were made from text
 	spans  []hexdump.Span
 	shown  bool
 	origin [2]string
@@ -79,7 +78,7 @@ type dumper struct {
 func (p *dumper) document(out []byte, d *convert.Document) ([]byte, error) {
 	offset, o := d.Offset, p.Options
 	start, end := p.window()
-	if p.parsed {
+	if d.Parsed() {
 		offset = p.made
 		o.Mark = nil
 		o.Length = 0
@@ -108,7 +107,7 @@ func (p *dumper) document(out []byte, d *convert.Document) ([]byte, error) {
 	}
 	if problem != nil {
 		d.Report(problem)
-	} else if d.Err == nil && !p.parsed {
+	} else if d.Err == nil && !d.Parsed() {
 		if err := d.Format.Validate(d.Stored); err != nil {
 			d.Report(err)
 		}
@@ -120,7 +119,7 @@ func (p *dumper) heading(out []byte, d *convert.Document) []byte {
 	if origin := [2]string{d.File, d.OffsetIn}; origin != p.origin {
 		what := "the file"
 		p.origin = origin
-		if p.parsed {
+		if d.Parsed() {
 			what = "the BSON that the text stands for"
 		} else if d.OffsetIn != "" {
 			what = d.OffsetIn

@@ -62,15 +62,36 @@ func ParseSize(s string) (int64, bool) {
 // Unsafe reports whether a character could act on a terminal, or reorder the text around it.
 func Unsafe(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }
 
-// Clean returns text from data with all that is unsafe or not UTF-8 escaped.
+// hidden reports whether a character is unsafe or takes no room, so that two names could look alike.
+func hidden(r rune) bool {
+	return Unsafe(r) || r >= 0xAD && unicode.In(r, unicode.Cf, unicode.Zl, unicode.Zp)
+}
+
+// List returns some of many things, each on an indented line of its own after a line break.
+func List(items []string) string {
+	const shown = 50
+	if len(items) == 0 {
+		return " none"
+	}
+	var list strings.Builder
+	for _, item := range items[:min(len(items), shown)] {
+		list.WriteString("\n  " + Clean(item))
+	}
+	if len(items) > shown {
+		fmt.Fprint(&list, "\n  and ", len(items)-shown, " more")
+	}
+	return list.String()
+}
+
+// Clean returns text from data with all that is unsafe, invisible or not UTF-8 escaped.
 func Clean(s string) string {
-	if utf8.ValidString(s) && !strings.ContainsFunc(s, Unsafe) {
+	if utf8.ValidString(s) && !strings.ContainsFunc(s, hidden) {
 		return s
 	}
 	var out strings.Builder
 	for len(s) > 0 {
 		r, size := utf8.DecodeRuneInString(s)
-		if Unsafe(r) || r == utf8.RuneError && size == 1 {
+		if hidden(r) || r == utf8.RuneError && size == 1 {
 			quoted := strconv.QuoteToASCII(s[:size])
 			out.WriteString(quoted[1 : len(quoted)-1])
 		} else {

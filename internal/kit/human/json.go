@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"unicode/utf16"
 	"unicode/utf8"
 )
 
@@ -16,11 +17,11 @@ func AppendJSON(dst []byte, v any, indent string) []byte {
 	if err := e.Encode(v); err != nil {
 		panic(err) // our structs hold nothing that cannot be encoded
 	}
-	return AppendTerminalJSON(dst, text.Bytes(), false)
+	return appendEscaped(dst, text.Bytes(), hidden)
 }
 
 // AppendTerminalJSON appends JSON text with the unsafe characters that JSON allows
-// escaped too, and perhaps in colour. The text must not end inside a string.
+// escaped too, as are invisible ones in names, and perhaps in colour. The text must not end inside a string.
 func AppendTerminalJSON(dst, text []byte, color bool) []byte {
 	const key, wrapper, str, literal, reset = "\x1b[34;1m", "\x1b[2m", "\x1b[32m", "\x1b[36m", "\x1b[0m"
 	for len(text) > 0 {
@@ -50,19 +51,31 @@ func AppendTerminalJSON(dst, text []byte, color bool) []byte {
 		if color {
 			dst = append(dst, style...)
 		}
-		for token := text[:end]; len(token) > 0; {
-			r, size := utf8.DecodeRune(token)
-			if r >= 0x7F && Unsafe(r) {
-				dst = fmt.Appendf(dst, `\u%04x`, r)
-			} else {
-				dst = append(dst, token[:size]...)
-			}
-			token = token[size:]
+		if style == key || style == wrapper {
+			dst = appendEscaped(dst, text[:end], hidden)
+		} else {
+			dst = appendEscaped(dst, text[:end], Unsafe)
 		}
 		text = text[end:]
 		if color && style != "" {
 			dst = append(dst, reset...)
 		}
+	}
+	return dst
+}
+
+// appendEscaped appends JSON text with those characters past ASCII that needs picks as escapes.
+func appendEscaped(dst, text []byte, needs func(rune) bool) []byte {
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		if r < 0x7F || !needs(r) {
+			dst = append(dst, text[:size]...)
+		} else {
+			for _, unit := range utf16.AppendRune(nil, r) {
+				dst = fmt.Appendf(dst, `\u%04x`, unit)
+			}
+		}
+		text = text[size:]
 	}
 	return dst
 }

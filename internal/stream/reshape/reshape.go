@@ -66,20 +66,37 @@ func (s Selection) append(dst, doc []byte, array bool) []byte {
 // Names shows visit each field name in order, at any depth. If visit returns
 // false, it stops and returns that field's path and offset.
 func Names(doc []byte, visit func(name []byte, t codec.Type) bool) (path string, offset int, stopped bool) {
-	labels, offset := names(codec.Elements(doc), false, visit)
+	labels, offset := search(codec.Elements(doc), false, func(e codec.Element, inArray bool) bool { return !inArray && !visit(e.Name, e.Type) })
 	return strings.Join(labels, "."), offset, labels != nil
 }
 
-func names(it codec.Iterator, array bool, visit func([]byte, codec.Type) bool) ([]string, int) {
+// Find returns the path and the offset of the first element, at any depth, that matches.
+func Find(doc []byte, matches func(*codec.Element) bool) (path string, offset int, found bool) {
+	labels, offset := search(codec.Elements(doc), false, func(e codec.Element, _ bool) bool { return matches(&e) })
+	return strings.Join(labels, "."), offset, labels != nil
+}
+
+func search(it codec.Iterator, array bool, stop func(e codec.Element, inArray bool) bool) ([]string, int) {
 	for it.Next() {
-		if !array && !visit(it.Name, it.Type) {
+		if stop(it.Element, array) {
 			return []string{it.Label()}, it.Offset
 		}
 		if it.Type.Nests() {
-			if labels, offset := names(it.Children(), it.Type == codec.TypeArray, visit); labels != nil {
+			if labels, offset := search(it.Children(), it.Type == codec.TypeArray, stop); labels != nil {
 				return append([]string{it.Label()}, labels...), offset
 			}
 		}
 	}
 	return nil, 0
+}
+
+// Edit appends doc with each of its top-level values replaced by what edit leaves in the element.
+func Edit(dst, doc []byte, edit func(e *codec.Element)) []byte {
+	dst, start := codec.BeginDocument(dst)
+	for it := codec.Elements(doc); it.Next(); {
+		e := it.Element
+		edit(&e)
+		dst = append(codec.AppendKey(dst, e.Type, e.Name), e.Value...)
+	}
+	return codec.EndDocument(dst, start)
 }
