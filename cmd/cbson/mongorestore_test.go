@@ -163,3 +163,14 @@ func TestMongorestoreLoadsOtherInputs(t *testing.T) {
 	}
 	s.checkExports(s.restore(nil, "--oplogReplay", folderOf(all)), true, dir+"/merged")
 }
+
+func TestMongorestoreLoadsARenamedDump(t *testing.T) {
+	s := startStandIn(t)
+	path := testkit.Data(t, "dumps/timeseries-oplog")
+	want := s.restore(nil, path, "--nsFrom", "timeseries_test.*", "--nsTo", "copy.*")
+	s.checkExports(want, false, path, "--ns-from", "timeseries_test.*", "--ns-to", "copy.*")
+	renamed := mustRun(t, "export-mongodump", "--archive", path, "--ns-from", "timeseries_test.*", "--ns-to", "copy.old_*")
+	if got := s.restore(renamed, "--archive", "--oplogReplay"); !strings.Contains(got, `"copy.system.buckets.old_foo_ts" docs=`) || strings.Contains(got, "timeseries_test") {
+		t.Errorf("got %.900s", got)
+	}
+}

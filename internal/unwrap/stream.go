@@ -29,6 +29,7 @@ type Stream struct {
 	ahead   []byte // read from r, and not yet by the user
 	err     error  // of r, due after ahead
 	offset  int64
+	start   int64 // past a byte-order mark
 	closers []io.Closer
 	repairs *Repairs
 }
@@ -93,6 +94,9 @@ func (s *Stream) Origin() stream.Origin {
 
 // Offset returns how many bytes have been read.
 func (s *Stream) Offset() int64 { return s.offset }
+
+// AtStart reports whether nothing has been used up but a byte-order mark.
+func (s *Stream) AtStart() bool { return s.offset == s.start }
 
 // Peek returns at least the next n bytes without using them up, or all that are left.
 // Its memory grows with what is there, not with n.

@@ -70,6 +70,7 @@ func (s *Stream) DecodeText(label string) error {
 	switch {
 	case s.HasPrefix(utf8Mark):
 		s.Skip(len(utf8Mark))
+		s.start = s.offset
 		return nil
 	case marked:
 		s.Skip(2)

@@ -216,3 +216,25 @@ func FuzzInput(f *testing.F) {
 		}
 	})
 }
+
+func TestListReadsOnlyTheIndexAndTheOplogsEnds(t *testing.T) {
+	orders, oplog := &convert.Collection{DB: "shop", Name: "orders"}, &convert.Collection{Name: "oplog"}
+	var file bytes.Buffer
+	w, err := convert.NewWriter(&file, &convert.Catalog{Collections: []*convert.Collection{orders, oplog}}, convert.WriterOptions{Compression: convert.CompressionNone})
+	testkit.Check(t, err)
+	docs := testkit.Orders(1, 30_000)
+	testkit.Check(t, w.Write(orders, docs, true))
+	for i := range 1000 {
+		testkit.Check(t, w.Add(oplog, testkit.BSON(fmt.Sprintf(`{ts: Timestamp(%d, 1), o: "%010000d"}`, 1000+i, i))))
+	}
+	testkit.Check(t, w.Close())
+	var bytesRead atomic.Int64
+	got, err := open(t, convert.Options{Progress: &bytesRead}, bytes.NewReader(file.Bytes())).List()
+	testkit.Check(t, err)
+	if got[0].Documents != 30_000 || got[0].BSONSize != int64(len(docs)) || got[1].Documents != 1000 || got[1].First.Unix() != 1000 || got[1].Last.Unix() != 1999 {
+		t.Errorf("got %+v", got)
+	}
+	if stored := got[0].StoredSize + got[1].StoredSize; bytesRead.Load() > 2<<20 || stored > int64(file.Len()) || stored < int64(file.Len())*99/100 {
+		t.Errorf("%d of %d bytes were read, and %d are said to be stored", bytesRead.Load(), file.Len(), stored)
+	}
+}

@@ -173,7 +173,8 @@ func (p *Parser) vector(kind, padding byte, array *codec.Element) bool {
 	if array.Type != codec.TypeArray {
 		return false
 	}
-	data := append(p.decoded[:0], kind, padding)
+	p.decoded = append(p.decoded[:0], kind, padding)
+	data := p.decoded
 	for it := codec.Elements(array.Value); it.Next(); {
 		n, whole := integerOf(&it.Element)
 		switch {

@@ -67,7 +67,7 @@ func (p *Parser) datetime(start, open int) int {
 	const expected, longest = "datetime.datetime(year, month, day, …), in UTC", 200
 	text := p.text[open:min(len(p.text), open+longest)]
 	match := datetimeCall().FindSubmatch(text)
-	if match == nil && len(text) < longest && bytes.IndexAny(text, "}]") < 0 {
+	if match == nil && len(text) < longest && !bytes.ContainsAny(text, "}]") {
 		return p.fail(len(p.text), expected) // the text may be cut short
 	}
 	if match == nil {

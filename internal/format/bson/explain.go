@@ -17,7 +17,7 @@ func Explain(in *unwrap.Stream, format *codec.Format) *stream.Problem {
 	problem := func(hint, format string, args ...any) *stream.Problem {
 		return stream.WithHint(stream.Problemf(at, format, args...), hint)
 	}
-	if at == 0 {
+	if in.AtStart() {
 		start := in.Peek(64 << 10)
 		if what, hint := unwrap.Foreign(start); what != "" {
 			return problem(hint, "%s", what)
@@ -32,7 +32,7 @@ func Explain(in *unwrap.Stream, format *codec.Format) *stream.Problem {
 		for end < min(len(head), 100) && unwrap.IsText(head[end:end+1]) {
 			end++
 		}
-		return problem(textHint(head[:end], at), "expected a document's size, found text: %q", bytes.TrimSpace(head[:end]))
+		return problem(textHint(head[:end], in.AtStart()), "expected a document's size, found text: %q", bytes.TrimSpace(head[:end]))
 	case len(head) < 4:
 		return problem(stream.SalvageHint, "the input ends inside a document's size: %d of its 4 bytes are missing", 4-len(head))
 	}
@@ -65,11 +65,11 @@ func isWiredTiger(head []byte) bool {
 	return bytes.HasPrefix(head, []byte("\x41\xd8\x01\x00\x01\x00\x00\x00")) || bytes.HasPrefix(head, []byte("WiredTiger"))
 }
 
-func textHint(text []byte, at int64) string {
+func textHint(text []byte, atStart bool) string {
 	switch {
 	case bytes.HasPrefix(bytes.TrimSpace(text), []byte("<")):
 		return "this looks like a web page saved in place of the download"
-	case at > 0 || bytes.Contains(text, []byte("writing ")) || bytes.Contains(text, []byte("dump")):
+	case !atStart || bytes.Contains(text, []byte("writing ")) || bytes.Contains(text, []byte("dump")):
 		return unwrap.LogHint
 	}
 	return ""

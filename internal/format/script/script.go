@@ -77,7 +77,7 @@ func Open(in *unwrap.Stream, own *stream.Collection, options extjson.ParseOption
 	}
 	s.start = in.Offset()
 	r := s.reader(s.survey)
-	s.survey.scanner = &r.scanner
+	s.scanner = &r.scanner
 	if err := r.read(); err != nil {
 		return nil, err
 	}
