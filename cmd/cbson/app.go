@@ -75,7 +75,7 @@ Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage
 		commands []func(*app) *cobra.Command
 	}{
 		{"Convert:", []func(*app) *cobra.Command{dumpCommand, toBSONCommand, fromBSONCommand, importCommand, exportCommand, exportBLiteCommand}},
-		{"Inspect:", []func(*app) *cobra.Command{lsCommand, hexdumpCommand, validateCommand, statsCommand, schemaCommand, diffCommand}},
+		{"Inspect:", []func(*app) *cobra.Command{lsCommand, countCommand, hexdumpCommand, validateCommand, statsCommand, schemaCommand, diffCommand}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, command := range group.commands {

@@ -46,6 +46,7 @@ one to use if the text is to become BSON again.`,
 	choiceFlag(cmd, flags, &o.invalidUTF8, "invalid-utf8", "stop at bytes that are not UTF-8, or print U+FFFD", "error", "replace")
 	o.output.add(cmd, toFileUsage)
 	o.input.add(cmd)
+	o.input.addShaping(cmd)
 	return cmd
 }
 

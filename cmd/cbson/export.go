@@ -36,6 +36,7 @@ kept verbatim; an input that has none gets the least that mongorestore needs.`,
 	o.input.name.add(cmd)
 	o.output.add(cmd, "write this folder, or with --archive this file, at `PATH`")
 	o.input.add(cmd)
+	o.input.addShaping(cmd)
 	return cmd
 }
 

@@ -53,6 +53,7 @@ lists it all in one report.`,
 	o.input.name.add(cmd)
 	o.output.add(cmd, "write the database to this `FILE`")
 	o.input.add(cmd)
+	o.input.addShaping(cmd)
 	return cmd
 }
 

@@ -60,6 +60,7 @@ func (o *writeOptions) add(cmd *cobra.Command, layout string) {
 	o.input.name.add(cmd)
 	o.output.add(cmd, toFileUsage)
 	o.input.add(cmd)
+	o.input.addShaping(cmd)
 }
 
 func (o *writeOptions) run(a *app, args []string) error {

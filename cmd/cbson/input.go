@@ -27,6 +27,7 @@ type inputFlags struct {
 	include, exclude []string
 	from, to         []string
 	limit            int64 // -1 for none
+	queryFile        string
 	dialect          string
 	schemaFile       string
 	schema           *schema.Schema // once loaded
@@ -53,6 +54,7 @@ func (f *inputFlags) addSelection(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.to, "ns-to", nil, "the `PATTERN` of their new names, such as 'copy.*' for 'shop.*'")
 	complete(cmd, "ns-from", completeNamespaces)
 	complete(cmd, "ns-to", cobra.NoFileCompletions)
+	f.addQuery(cmd)
 	numberFlag(cmd, &f.Skip, "skip", "skip the first N documents", 0, math.MaxInt64)
 	numberFlag(cmd, &f.limit, "limit", "stop after N documents", 0, math.MaxInt64)
 	flags.Var(&flagValue{kind: "K/N", set: f.setShard}, "shard", "read only part K of N of a .cbson file")
@@ -147,6 +149,9 @@ func (f *inputFlags) loadSchema() (err error) {
 // options turns the flags into options. If forWriter is set, --schema is the
 // output's, and the input's only if that is said to be bare C-BSON.
 func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
+	if err := f.loadQuery(); err != nil {
+		return convert.Options{}, err
+	}
 	o := f.Options
 	o.Stdin = a.stdin
 	o.Progress = &f.bytesRead

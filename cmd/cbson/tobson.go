@@ -31,6 +31,7 @@ as SingleStore's UNHEX() takes it. To read such lines, use --format singlestore.
 	}
 	o.output.add(cmd, toFileUsage)
 	o.input.add(cmd)
+	o.input.addShaping(cmd)
 	return cmd
 }
 

@@ -24,6 +24,10 @@ type Options struct {
 	Check bool
 	// Fields, if set, returns the only paths needed of a collection, or nil for all. A source may give more.
 	Fields func(*Collection) [][]string
+	// Sieve, if set, returns what a collection's documents must pass, or nil. A source may leave out those that do not.
+	Sieve func(*Collection) *Sieve
+	// Counts says that those that are sure to pass need only be counted, in Chunk.Certain.
+	Counts bool
 	// Selective says that some documents are not wanted, so an index is worth using.
 	Selective bool
 	// Tally, if set, says that only sizes are wanted, and of the oplog its two ends. A source
@@ -69,6 +73,8 @@ type Chunk struct {
 	Count int
 	// Size is set if the chunk only stands for its documents: it is theirs as BSON. See Options.Tally.
 	Size int
+	// Certain is how many documents Unpack has only counted. See Options.Counts.
+	Certain int
 	// First is the number of the first document, if the source knows better than a count.
 	First int64
 	// Last is set if the collection has no more documents.

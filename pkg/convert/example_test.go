@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"log"
 	"os"
 	"strings"
 	"time"
@@ -129,4 +130,24 @@ func ExampleDump() {
 	// Output:
 	// {"total":7,"at":{"$date":"2024-02-29T00:00:00Z"}}
 	// <nil>
+}
+
+func ExampleSpec() {
+	orders := `{_id: 1, status: "open", total: 250} {_id: 2, status: "paid", total: 300} {_id: 3, status: "open", total: 400.5}`
+	order, _ := bson.Marshal(bson.D{{Key: "total", Value: -1}})
+	in, err := convert.NewReader(strings.NewReader(orders), convert.Options{
+		Query:      convert.Spec(`{status: "open", total: {$gt: 100}}`),
+		Sort:       order,
+		Projection: convert.Spec(`{status: 0}`),
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer in.Close()
+	if err := convert.Dump(os.Stdout, in, convert.DumpOptions{}); err != nil {
+		log.Print(err)
+	}
+	// Output:
+	// {"_id":3,"total":400.5}
+	// {"_id":1,"total":250}
 }

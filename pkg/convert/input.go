@@ -19,7 +19,9 @@ type Input struct {
 	stop        context.CancelCauseFunc
 
 	options Options
-	stages  stage.Chain // that the options ask for
+	// stages come before the query.
+	stages stage.Chain
+	find
 	parts   []*part
 	catalog Catalog
 	summary Summary
@@ -52,11 +54,14 @@ func OpenContext(ctx context.Context, options Options, paths ...string) (*Input,
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	in := &Input{parent: ctx, options: options, warned: map[warning]bool{}, catalog: Catalog{Deprecated: slices.Clone(options.Deprecated)}}
+	compiled, err := options.compile()
+	if err != nil {
+		return nil, err
+	}
+	in := &Input{parent: ctx, options: options, find: compiled, warned: map[warning]bool{}, catalog: Catalog{Deprecated: slices.Clone(options.Deprecated)}}
 	in.ctx, in.stop = context.WithCancelCause(ctx)
 	for i, name := range paths {
 		p := &part{request: options.request(in.ctx, name)}
-		var err error
 		p.Opened, err = format.Open(p.request)
 		if err != nil {
 			in.Close()

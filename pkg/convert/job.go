@@ -30,6 +30,8 @@ type Job struct {
 	stages stage.Chain
 	// tally, if set, is told how many documents each batch has, and says that no more than that is wanted.
 	tally func(c *Collection, documents, bsonSize int64)
+	// counts says that not even their sizes are.
+	counts bool
 }
 
 // SinkTo returns a job's sink that writes to w.

@@ -61,7 +61,13 @@ type Options struct {
 	Names   *codec.Names
 	Dialect codec.Dialect
 
-	// Skip and Limit count documents across the selected collections, after any stages. A Limit of
+	// Query keeps the documents that match a filter of MongoDB's find, and Grep those with a string,
+	// an ObjectId or a UUID that matches a regular expression, in any field.
+	Query Spec
+	Grep  string
+	// Sort orders the documents of each collection, and Projection keeps or drops their fields, as in find.
+	Sort, Projection Spec
+	// Skip and Limit count documents across the selected collections, after query and sort. A Limit of
 	// 0 is none, and a negative one selects no documents.
 	Skip, Limit int64
 	// Shard picks part 1 to Shards of a .cbson file that can seek.

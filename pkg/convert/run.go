@@ -21,6 +21,7 @@ import (
 type run struct {
 	in       *Input
 	job      *Job
+	stages   func(*part) stage.Chain
 	tolerant bool
 	pool     *ordered.Pool[batch]
 	// afterStages is set if documents are counted on the workers, as a stage drops or adds some.
@@ -41,6 +42,7 @@ type run struct {
 type route struct {
 	chain  stage.Chain
 	fields stage.Paths // that the source has to give
+	sieve  *stream.Sieve
 }
 
 // window is how many of the next documents are skipped, and how many taken after those.
@@ -73,18 +75,54 @@ func (in *Input) Run(job Job) error {
 			return stream.Hinted("convert the input with from-bson first", "only one .cbson file can be split into shards, by its index")
 		}
 	}
-	return in.run(&job, window{skip: o.Skip, left: cmp.Or(o.Limit, math.MaxInt64)})
+	in.warnOfCollations()
+	wanted := window{skip: o.Skip, left: cmp.Or(o.Limit, math.MaxInt64)}
+	var err error
+	switch {
+	case in.order != nil && o.Shards > 0:
+		return stream.Hinted("leave out --shard or --sort", "a shard cannot be sorted among the documents of the others")
+	case in.order != nil && wanted.left > 0 && len(in.parts) > 0:
+		err = in.runSorted(&job, wanted)
+	default:
+		err = in.run(in.parts, &job, wanted, func(p *part) stage.Chain { return append(in.earlyStages(p), in.lateStages(&job)...) })
+	}
+	if err == nil && in.filter != nil && in.summary.Documents == 0 && o.Skip == 0 {
+		for _, doubt := range in.filter.Doubts() {
+			in.report(doubt)
+		}
+	}
+	return err
 }
 
-func (in *Input) run(job *Job, wanted window) error {
+// earlyStages returns those that come before a sort, in their order.
+func (in *Input) earlyStages(p *part) (chain stage.Chain) {
+	if !in.options.WithDeprecated {
+		chain = append(chain, stage.Hide(p.deprecated))
+	}
+	chain = append(chain, in.stages...)
+	if in.filter != nil {
+		chain = append(chain, in.filter)
+	}
+	return chain
+}
+
+// lateStages returns those that come after.
+func (in *Input) lateStages(job *Job) stage.Chain {
+	if in.projection == nil {
+		return job.stages
+	}
+	return append(stage.Chain{in.projection}, job.stages...)
+}
+
+func (in *Input) run(parts []*part, job *Job, wanted window, stages func(*part) stage.Chain) error {
 	r := &run{
-		in: in, job: job, tolerant: job.Thorough || in.options.Salvage, window: wanted,
+		in: in, job: job, stages: stages, tolerant: job.Thorough || in.options.Salvage, window: wanted,
 		counts: map[*Collection]int64{}, parts: map[*Collection]int{},
 	}
-	for _, p := range in.parts {
+	for _, p := range parts {
 		for _, c := range p.selected {
 			r.parts[c]++
-			if c != nil && wanted != everything && !r.chain(p, c).OneForOne() {
+			if c != nil && wanted != everything && !r.stages(p).For(c).OneForOne() {
 				r.afterStages = true
 			}
 		}
@@ -97,24 +135,14 @@ func (in *Input) run(job *Job, wanted window) error {
 	workers := ordered.Workers(in.options.Jobs)
 	r.pool = ordered.Start(workers, workers+2, r.newWorker, r.deliver)
 	var err error
-	for i := 0; i < len(in.parts) && err == nil && wanted.left > 0; i++ {
-		err = r.readPart(in.parts[i])
+	for i := 0; i < len(parts) && err == nil && wanted.left > 0; i++ {
+		err = r.readPart(parts[i])
 	}
 	err = cmp.Or(r.pool.Wait(), err)
 	if errors.Is(err, errEnough) {
 		return nil
 	}
 	return err
-}
-
-// chain returns the stages for a collection of a part, in their order.
-func (r *run) chain(p *part, c *Collection) stage.Chain {
-	var all stage.Chain
-	if !r.in.options.WithDeprecated {
-		all = append(all, stage.Hide(p.deprecated))
-	}
-	all = append(all, r.in.stages...)
-	return append(all, r.job.stages...).For(c)
 }
 
 func (r *run) readPart(p *part) error {
@@ -149,11 +177,20 @@ func (r *run) enter(p *part) {
 	r.part = p
 	r.selected = map[*Collection]*Collection{}
 	routes := map[*Collection]*route{}
+	var sieve *stream.Sieve
+	if r.in.filter != nil && !r.job.Thorough && !r.job.Remains {
+		sieve = r.in.filter.Sieve()
+		p.Options.Sieve = func(own *Collection) *stream.Sieve { return cmp.Or(routes[own], &route{}).sieve }
+		p.Options.Counts = r.job.counts && !r.afterStages
+	}
 	for i, own := range p.Catalog().Collections {
 		if c := p.selected[i]; c != nil {
-			chain := r.chain(p, c)
+			chain := r.stages(p).For(c)
 			r.selected[own] = c
 			routes[own] = &route{chain: chain, fields: chain.Needs(r.job.Fields)}
+			if len(chain) > 0 && chain[0] == stage.Stage(r.in.filter) {
+				routes[own].sieve = sieve
+			}
 		}
 	}
 	r.routes = routes
@@ -166,7 +203,7 @@ func (r *run) enter(p *part) {
 	}
 	o := &r.in.options
 	whole := o.Skip == 0 && o.Limit == 0 && o.Shards == 0
-	p.Options.Tally = r.job.tally != nil && whole && r.in.stages.OneForOne()
+	p.Options.Tally = r.job.tally != nil && whole && r.in.stages.OneForOne() && r.in.filter == nil
 	if r.job.First != nil && whole {
 		p.Options.First = func(own *Collection) bool { return r.Wants(own) && r.job.First(r.selected[own]) }
 	}

@@ -63,8 +63,8 @@ func (d *Document) checkLive(doc []byte, shape reshape.Shape) error {
 	in, own := d.worker.run.in, d.worker.batch.part
 	for _, name := range in.catalog.Deprecated {
 		if !slices.Contains(own.deprecated, name) && reshape.Uses(doc, shape, name) {
-			return stream.Usagef("the field %q is live in %s (%s, document %d) and deprecated in another input, so one file would hide its values: deprecate or rename it there first",
-				name, own.Name, d.Collection.Namespace(), d.Number)
+			return stream.Usagef("the field %q is live in %s and deprecated in another input, so one file would hide its values: deprecate or rename it there first",
+				name, own.Name)
 		}
 	}
 	return nil

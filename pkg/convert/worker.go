@@ -64,6 +64,7 @@ func (w *worker) process(b *batch) {
 		w.doc.Number = 0
 		w.fail(err)
 	}
+	b.documents += int64(b.Certain)
 	if b.turn != nil {
 		w.release()
 	}
@@ -162,7 +163,7 @@ func (w *worker) fail(err error) bool {
 	p := d.locate(err)
 	switch {
 	case p == nil:
-		b.err = err
+		b.err = d.placed(err)
 		return false
 	case !w.run.tolerant:
 		b.err = p

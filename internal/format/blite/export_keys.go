@@ -78,14 +78,14 @@ func (e *Exporter) addKey(t *target, page uint32, slot int) error {
 	}
 	r = binary.BigEndian.AppendUint64(append(r, 0, 0), uint64(t.documents))
 	e.record = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint32(r, page), uint16(slot))
-	return e.keys.Add(e.record)
+	return e.keys.Add(e.record, nil)
 }
 
 func (e *Exporter) buildTrees() (roots []uint32, err error) {
 	roots = make([]uint32, len(e.targets))
 	f, current := e.fitter, (*tree)(nil)
 	var last []byte
-	err = e.keys.Each(func(r []byte) error {
+	err = e.keys.Each(func(r, _ []byte) error {
 		head, tail := r[:len(r)-recordTail], r[len(r)-recordTail:]
 		t := e.targets[binary.BigEndian.Uint32(head)]
 		if bytes.Equal(head, last) {

@@ -2,6 +2,7 @@ package cbson
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/stage/query"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/testkit"
 	"github.com/cbson/cbson/internal/unwrap"
@@ -347,6 +349,30 @@ func FuzzReader(f *testing.F) {
 		}))
 		if at != int64(len(file)) {
 			t.Fatalf("the spans cover %d of %d bytes", at, len(file))
+		}
+	})
+}
+
+func TestAWrongSummaryIsFound(t *testing.T) {
+	docs := testkit.Orders(1, 30)
+	s, err := parseSummary(appendSummary(nil, docs, 1000))
+	testkit.Check(t, cmp.Or(err, s.check(docs, codec.Format{})))
+	for _, other := range [][]byte{testkit.Orders(1, 31), append(testkit.BSON("{}"), docs...), append(testkit.BSON("{_id: [1]}"), docs...)} {
+		if s.check(other, codec.Format{}) == nil {
+			t.Errorf("the summary holds for %d other bytes", len(other))
+		}
+	}
+}
+
+func FuzzSummary(f *testing.F) {
+	f.Add(appendSummary(nil, testkit.Orders(1, 30), 1000))
+	filter, err := query.NewFilter([]byte(`{$or: [{_id: {$gt: 1.5}}, {placed: {$in: ["x", Decimal128("1")]}}, {number: /a/}]}`), "")
+	testkit.Check(f, err)
+	docs := testkit.Orders(1, 3)
+	f.Fuzz(func(_ *testing.T, data []byte) {
+		if s, err := parseSummary(data); err == nil {
+			s.admits(filter.Sieve())
+			_ = s.check(docs, codec.Format{})
 		}
 	})
 }

@@ -81,6 +81,12 @@ func (r *Reader) label(out *stream.Labeller, f frame, payload []byte) error {
 		text = fmt.Sprintf("the next block's documents have checksum %08x as BSON", parseSum(payload).crc)
 	case kindBlock:
 		return r.labelBlock(out, payload)
+	case kindSummaries:
+		summaries, err := parseSummaries(payload, r.limit)
+		if err != nil {
+			return err
+		}
+		text = fmt.Sprint("least and greatest values; blocks: ", len(summaries))
 	case kindIndex:
 		x, err := parseIndex(payload, f.offset)
 		if err != nil {

@@ -19,6 +19,9 @@ type sentBlock struct {
 	block
 	at      int64      // of the frame
 	fields  [][]string // that are needed, or nil for all
+	sieve   *stream.Sieve
+	counts  bool
+	summary summary // to be checked
 	file    stream.Origin
 	formats [2]codec.Format // of a C-BSON row, and of a plain one
 	bson    []byte          // the documents, which the pipeline can pass on as they are
@@ -46,24 +49,32 @@ func unpackBlock(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) 
 	if b.layout == Columns {
 		unpack = d.unpackColumns
 	}
-	if err := unpack(b, c.Offset, yield); err != nil {
+	if err := unpack(b, c, yield); err != nil {
 		return b.file.Locate(frameProblem(b.at, fmt.Sprintf("the block of documents %d to %d", b.first, b.first+int64(b.count)-1), err))
 	}
 	return nil
 }
 
-func (d *blockDecoder) unpackColumns(b *sentBlock, offset int64, yield func(stream.Stored) bool) (err error) {
+func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(stream.Stored) bool) (err error) {
 	b.bson, err = d.columns.Append(b.bson[:0], b.data, column.Block{
-		Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.fields,
+		Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.fields, Sieve: b.sieve, Counts: b.counts,
 	})
-	if err == nil && b.fields == nil {
-		err = b.sum.check(b.bson)
+	verdicts := d.columns.Verdicts
+	if err == nil && b.fields == nil && verdicts == nil {
+		err = b.check()
 	}
 	if err != nil {
 		return err
 	}
+	c.Certain = d.columns.Certain
+	offset := c.Offset
 	for doc := range stream.Split(b.bson) {
-		if !yield(stream.Stored{Bytes: doc, Format: &b.formats[1], Offset: offset, Kept: true}) {
+		stored := stream.Stored{Bytes: doc, Format: &b.formats[1], Offset: offset, Kept: true}
+		if verdicts != nil {
+			stored.Passed = slices.IndexFunc(verdicts, func(v stream.Verdict) bool { return v != stream.No })
+			verdicts = verdicts[stored.Passed+1:]
+		}
+		if !yield(stored) {
 			break
 		}
 		offset += int64(len(doc))
@@ -71,7 +82,15 @@ func (d *blockDecoder) unpackColumns(b *sentBlock, offset int64, yield func(stre
 	return nil
 }
 
-func (d *blockDecoder) unpackRows(b *sentBlock, offset int64, yield func(stream.Stored) bool) (err error) {
+// check holds all of a block's documents to what the file says of them.
+func (b *sentBlock) check() error {
+	if err := b.sum.check(b.bson); err != nil {
+		return err
+	}
+	return b.summary.check(b.bson, b.formats[1])
+}
+
+func (d *blockDecoder) unpackRows(b *sentBlock, c *stream.Chunk, yield func(stream.Stored) bool) (err error) {
 	d.raw, err = d.unpacker.Append(d.raw[:0], b.data, b.method, b.rawSize)
 	if err == nil {
 		err = b.checkSizes(d.raw)
@@ -84,7 +103,7 @@ func (d *blockDecoder) unpackRows(b *sentBlock, offset int64, yield func(stream.
 	}
 	var before row
 	for _, r := range d.rows {
-		stored := stream.Stored{Bytes: d.raw[before.end:r.end], Format: b.formatOf(r), Offset: offset + int64(before.end)}
+		stored := stream.Stored{Bytes: d.raw[before.end:r.end], Format: b.formatOf(r), Offset: c.Offset + int64(before.end)}
 		if r.checked {
 			stored.BSON, stored.Kept = b.bson[before.bsonEnd:r.bsonEnd], true
 		}
@@ -134,7 +153,7 @@ func (d *blockDecoder) transcode(b *sentBlock) error {
 	if !complete {
 		return nil
 	}
-	return b.sum.check(b.bson)
+	return b.check()
 }
 
 func (b *block) checkSizes(rows []byte) error {

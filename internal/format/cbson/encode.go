@@ -29,6 +29,7 @@ type job struct {
 	frame   []byte        // its header is left blank
 	crc     uint32        // of the frame's payload
 	bsonCRC uint32
+	summary []byte
 	columns []column.Info
 	// mismatch says why the block is rows although columns were asked for, if their check failed.
 	mismatch error
@@ -117,6 +118,10 @@ func (e *blockEncoder) encode(j *job) {
 	}
 	j.crc = checksum(j.frame[frameHeaderSize:])
 	j.bsonCRC = checksum(j.docs)
+	j.summary = j.summary[:0]
+	if alone := b.first == 1 && b.last; b.count > 0 && !alone {
+		j.summary = appendSummary(j.summary, j.docs, len(j.frame)/200)
+	}
 }
 
 func (e *blockEncoder) transcode(j *job) error {

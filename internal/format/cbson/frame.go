@@ -5,6 +5,7 @@
 //	N  names      dictionary entries, before the first block that uses them  ┐
 //	k  sum        the checksum of the next block's documents as BSON         │ any number
 //	B  block      documents of one collection, as rows or columns            ┘
+//	s  summaries  for each block, the least and greatest values of a few paths
 //	I  index      catalog and dictionary again, and the list of blocks
 //	E  end        the offset of the index
 //
@@ -40,15 +41,18 @@ const (
 
 // The kinds of frame. A reader skips a kind that it does not know only if that is a lower-case letter.
 const (
-	kindCatalog = 'C'
-	kindNames   = 'N'
-	kindSum     = 'k'
-	kindBlock   = 'B'
-	kindIndex   = 'I'
-	kindEnd     = 'E'
+	kindCatalog   = 'C'
+	kindNames     = 'N'
+	kindSum       = 'k'
+	kindBlock     = 'B'
+	kindSummaries = 's'
+	kindIndex     = 'I'
+	kindEnd       = 'E'
 )
 
-var kindName = map[byte]string{kindCatalog: "catalog", kindNames: "names", kindSum: "sum", kindBlock: "block", kindIndex: "index", kindEnd: "end"}
+var kindName = map[byte]string{
+	kindCatalog: "catalog", kindNames: "names", kindSum: "sum", kindBlock: "block", kindSummaries: "summaries", kindIndex: "index", kindEnd: "end",
+}
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 

@@ -95,10 +95,18 @@ func (r *Reader) readIndexed(x *index, sink stream.Sink, o *stream.Options) erro
 	if err != nil {
 		return err
 	}
-	for _, block := range blocks {
-		passed, err := r.pass(sink, block.extent, !block.inShard)
-		if err == nil && !passed {
+	last := map[int]int{}
+	for i, block := range blocks {
+		last[block.collection] = i
+	}
+	for i, block := range blocks {
+		switch passed, passErr := r.pass(sink, block.extent, !block.inShard); {
+		case passErr != nil || passed:
+			err = passErr
+		case !r.excludes(block.entry, o):
 			err = r.sendListed(sink, o, x, block)
+		case last[block.collection] == i:
+			err = stream.SendLast(sink, r.catalog.Collections[block.collection])
 		}
 		if err != nil {
 			return err

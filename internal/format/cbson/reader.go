@@ -22,10 +22,12 @@ type Reader struct {
 	catalog    *stream.Catalog
 	dictionary codec.Dictionary
 	// seen is what the index has to say.
-	seen   index
-	index  *index // once loaded
-	found  *salvaged
-	stored map[*stream.Collection]int64 // once it is asked for
+	seen  index
+	index *index // once loaded
+	// summaries has that of each block by its offset, if they are to be used or checked.
+	summaries map[int64][]byte
+	found     *salvaged
+	stored    map[*stream.Collection]int64 // once it is asked for
 
 	// Layout and Method say whether any block read so far is columns, or compressed.
 	Layout Layout
@@ -128,7 +130,12 @@ func (r *Reader) Read(sink stream.Sink, o *stream.Options) error {
 	if r.in.At == nil && o.Shards > 0 {
 		return stream.Usagef("a shard needs the file's index, which a pipe or a compressed file cannot reach")
 	}
-	if r.in.At != nil && ((o.Selective || o.Tally || r.wantsSomeFirst(o)) && !o.Check || o.Shards > 0) {
+	if r.in.At != nil && (o.Sieve != nil || o.Check) {
+		if err := r.useSummaries(sink, o); err != nil {
+			return err
+		}
+	}
+	if r.in.At != nil && ((o.Selective || r.summaries != nil || o.Tally || r.wantsSomeFirst(o)) && !o.Check || o.Shards > 0) {
 		// Without a sound index, reading in order gives what is whole and then the error.
 		if x, err := r.loadIndex(); err == nil {
 			return r.readIndexed(x, sink, o)
@@ -296,6 +303,13 @@ func (r *Reader) send(sink stream.Sink, o *stream.Options, at int64, b *block, p
 	*sent = sentBlock{block: *b, at: at, file: r.in.Origin(), formats: [2]codec.Format{rows, plain}, bson: sent.bson}
 	if o.Fields != nil {
 		sent.fields = o.Fields(r.catalog.Collections[b.collection])
+	}
+	if o.Sieve != nil {
+		sent.sieve = o.Sieve(r.catalog.Collections[b.collection])
+		sent.counts = o.Counts
+	}
+	if o.Check {
+		sent.summary, _ = parseSummary(r.summaries[at]) // useSummaries has read it
 	}
 	chunk.Collection, chunk.Origin = r.catalog.Collections[b.collection], stream.Origin{File: r.in.Name, OffsetIn: offsetIn}
 	chunk.Count = b.count

@@ -211,10 +211,11 @@ type fileWriter struct {
 	catalog  *stream.Catalog
 	warnings []*stream.Problem
 
-	index   index
-	fields  []codec.Field // written so far
-	version int
-	raised  bool
+	index     index
+	summaries []byte        // counted, one for each block
+	fields    []codec.Field // written so far
+	version   int
+	raised    bool
 }
 
 func (f *fileWriter) write(b []byte) {
@@ -272,6 +273,7 @@ func (f *fileWriter) block(j *job) error {
 	h.append(j.frame[:0])
 	f.write(j.frame)
 	f.index.entries = append(f.index.entries, entry{h, j.block.extent})
+	f.summaries = pack.AppendBytes(f.summaries, j.summary)
 	if f.observe != nil {
 		f.observe(BlockInfo{Collection: j.block.collection, Size: int(f.offset - start), Columns: slices.Clone(j.columns)})
 	}
@@ -279,6 +281,9 @@ func (f *fileWriter) block(j *job) error {
 }
 
 func (f *fileWriter) finish() error {
+	if blocks := len(f.index.entries); len(f.summaries) > blocks && len(f.summaries) <= slack && blocks <= slack/32 {
+		f.frame(kindSummaries, f.packed(f.summaries))
+	}
 	at := f.offset
 	f.index.names = f.packed(encodeNames(f.version, f.fields))
 	f.frame(kindIndex, f.index.encode())

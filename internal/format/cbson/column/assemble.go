@@ -7,6 +7,7 @@ import (
 
 	"github.com/cbson/cbson/internal/kit/pack"
 	"github.com/cbson/cbson/internal/kit/swar"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -58,17 +59,24 @@ func (d *Decoder) assemble(dst []byte) ([]byte, error) {
 	start := len(dst)
 	d.limit = start + d.block.Size
 	out := dst
-	if d.block.Fields == nil {
+	whole := d.block.Fields == nil && d.Verdicts == nil
+	if whole {
 		out = slices.Grow(dst, d.block.Size+16)
 	}
 	root := &d.columns[0]
-	for _, shape := range root.values {
-		out = d.container(out, root, shape)
-		if out == nil {
+	for i, shape := range root.values {
+		var sound bool
+		if d.Verdicts != nil && d.Verdicts[i] == stream.No {
+			sound = d.pass(root, shape)
+		} else {
+			out = d.container(out, root, shape)
+			sound = out != nil
+		}
+		if !sound {
 			return dst, malformed("the shapes do not match the values")
 		}
 	}
-	if d.block.Fields != nil {
+	if !whole {
 		return out, nil
 	}
 	for i := 1; i < len(d.columns); i++ {
@@ -125,22 +133,14 @@ func (d *Decoder) container(out []byte, col *storedColumn, shape uint64) []byte 
 				doubles.next++
 			}
 			c.next++
-			switch c.typ {
-			case codec.TypeString, codec.TypeCode, codec.TypeSymbol:
+			switch {
+			case c.typ == codec.TypeString: // the commonest are spared a call
 				out = append(swar.Append(binary.LittleEndian.AppendUint32(out, uint32(v)+1), spanned(d.heap, v)), 0)
-			case codec.TypeInt32:
+			case c.typ == codec.TypeInt32:
 				out = binary.LittleEndian.AppendUint32(out, uint32(v))
-			case codec.TypeDouble, codec.TypeInt64, codec.TypeDate, codec.TypeTimestamp:
-				out = binary.LittleEndian.AppendUint64(out, v)
-			case codec.TypeBool:
-				out = append(out, byte(v))
-			case codec.TypeBinary:
-				out = append(binary.LittleEndian.AppendUint32(out, uint32(v)-1), spanned(d.heap, v)...)
+			case c.form != formShapes:
+				out = d.appendScalar(out, c.typ, v)
 			default:
-				if c.form != formShapes {
-					out = swar.Append(out, spanned(d.heap, v))
-					break
-				}
 				out = d.container(out, c, v)
 				if out == nil {
 					return nil
@@ -155,4 +155,48 @@ func (d *Decoder) container(out []byte, col *storedColumn, shape uint64) []byte 
 		return nil
 	}
 	return codec.EndDocument(out, start)
+}
+
+// appendScalar appends a value of a column that has no shapes.
+func (d *Decoder) appendScalar(out []byte, t codec.Type, v uint64) []byte {
+	switch t {
+	case codec.TypeString, codec.TypeCode, codec.TypeSymbol:
+		return append(swar.Append(binary.LittleEndian.AppendUint32(out, uint32(v)+1), spanned(d.heap, v)), 0)
+	case codec.TypeInt32:
+		return binary.LittleEndian.AppendUint32(out, uint32(v))
+	case codec.TypeDouble, codec.TypeInt64, codec.TypeDate, codec.TypeTimestamp:
+		return binary.LittleEndian.AppendUint64(out, v)
+	case codec.TypeBool:
+		return append(out, byte(v))
+	case codec.TypeBinary:
+		return append(binary.LittleEndian.AppendUint32(out, uint32(v)-1), spanned(d.heap, v)...)
+	}
+	return swar.Append(out, spanned(d.heap, v))
+}
+
+// pass steps over the values of an object or an array, and reports whether they are there.
+func (d *Decoder) pass(col *storedColumn, shape uint64) bool {
+	if shape >= uint64(len(col.shapes)) {
+		return false
+	}
+	for _, r := range col.shapes[shape] {
+		c := r.column
+		if !c.advance(r.count) || c.form == formWidened && !c.node.doubles.advance(r.count) || c.node.role == roleOther && !c.node.keys.advance(r.count) {
+			return false
+		}
+		for i := c.next - r.count; i < c.next && c.form == formShapes; i++ {
+			if !d.pass(c, c.values[i]) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func (c *storedColumn) advance(count int) bool {
+	if c == nil || count > c.count-c.next {
+		return false
+	}
+	c.next += count
+	return true
 }

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/stage/query"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/internal/testkit"
@@ -172,6 +173,8 @@ func FuzzDecoder(f *testing.F) {
 		}
 	}
 	var d Decoder
+	filter, err := query.NewFilter([]byte(`{$or: [{"items.price": {$gt: 50}}, {"address.geo": 1}, {binary: {$bitsAnySet: 1}}, {decimal: 1}, {regex: /a/}, {paid: false}]}`), "a")
+	testkit.Check(f, err)
 	f.Fuzz(func(t *testing.T, data []byte, count, size uint16) {
 		b := Block{Count: int(count), Size: int(size), Method: pack.Zstd, Names: names}
 		_, _ = d.Parts(data, b)
@@ -180,6 +183,11 @@ func FuzzDecoder(f *testing.F) {
 			if err == nil && (len(docs) > b.Size || len(slices.Collect(stream.Split(docs))) != b.Count) {
 				t.Fatalf("%d bytes for a block of %d", len(docs), b.Size)
 			}
+		}
+		b.Fields, b.Sieve = nil, filter.Sieve()
+		docs, err := d.Append(nil, data, b)
+		if err == nil && len(slices.Collect(stream.Split(docs))) != b.Count-bytes.Count(d.Verdicts, []byte{stream.No}) {
+			t.Fatal("the documents are not those that the sieve has left")
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package column
 
 import (
+	"bytes"
 	"cmp"
 	"math"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/cbson/cbson/internal/format/cbson/mixing"
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
 )
@@ -21,12 +23,20 @@ type Block struct {
 	Names  *codec.Names
 	// Fields are the only paths needed, if not nil. The documents may hold more.
 	Fields [][]string
+	// Sieve, if set, leaves out documents, and Counts those that are sure to pass it too. Fields must have its paths.
+	Sieve  *stream.Sieve
+	Counts bool
 }
 
 // Decoder turns columns back into BSON. It trusts nothing that it reads, and its
 // time and memory are bounded by the block's declared size. The zero value is
 // ready; it is not safe for concurrent use.
 type Decoder struct {
+	// Verdicts has one for each document of the last block, if only some were made: No for the others.
+	// Certain is how many of them were left out only because they are counted.
+	Verdicts []stream.Verdict
+	Certain  int
+
 	block   Block
 	groups  []storedGroup
 	head    []byte
@@ -42,12 +52,15 @@ type Decoder struct {
 	err         error
 	current     *storedColumn // being read
 
-	kept     arena[uint64] // the columns' values
-	arena    arena[uint64]
-	idArena  arena[uint32]
-	unpacker pack.Unpacker
-	fse      fse.Scratch
-	mixer    *mixing.Coder
+	kept         arena[uint64] // the columns' values
+	arena        arena[uint64]
+	idArena      arena[uint32]
+	verdictArena arena[stream.Verdict]
+	tested       []byte // the value that a sieve is looking at
+	unpacker     pack.Unpacker
+	fse          fse.Scratch
+	fastFSE      fseDecoder
+	mixer        *mixing.Coder
 }
 
 type treeNode struct {
@@ -68,12 +81,13 @@ type storedColumn struct {
 	plan  []byte
 	state byte
 
-	values   []uint64
-	codes    []uint32 // if its first encoding is a dictionary
-	distinct int
-	shapes   [][]run
-	key      []byte // type code, name and NUL, for a named node
-	next     int
+	values    []uint64
+	codes     []uint32 // if its first encoding is a dictionary
+	distinct  int
+	shapes    [][]run
+	hasShapes bool
+	key       []byte // type code, name and NUL, for a named node
+	next      int
 
 	// used and groups say how it is stored.
 	used   []op
@@ -101,12 +115,31 @@ func (d *Decoder) Append(dst, data []byte, b Block) ([]byte, error) {
 		}
 	}
 	d.kept.reserve(values)
+	if b.Sieve != nil && !d.choose() {
+		return dst, d.err
+	}
 	for i := range d.columns {
 		if c := &d.columns[i]; c.node.needed && !d.load(c) {
 			return dst, cmp.Or(d.err, malformed("column %d", i))
 		}
 	}
 	return d.assemble(dst)
+}
+
+func (d *Decoder) choose() bool {
+	verdicts := d.sift(d.block.Sieve)
+	dropped := bytes.Count(verdicts, []byte{stream.No})
+	if d.block.Counts {
+		d.Certain = bytes.Count(verdicts, []byte{stream.Yes})
+		dropped += d.Certain
+	}
+	if dropped > 0 {
+		d.Verdicts = verdicts
+	}
+	for i := 0; i < len(verdicts) && d.Certain > 0 && dropped < len(verdicts); i++ {
+		verdicts[i] &= stream.Not(verdicts[i])
+	}
+	return dropped < len(verdicts)
 }
 
 func (d *Decoder) spend(bytes int) bool {
@@ -127,6 +160,8 @@ func (d *Decoder) open(data []byte, b Block) error {
 	d.kept.reset()
 	d.arena.reset()
 	d.idArena.reset()
+	d.verdictArena.reset()
+	d.Verdicts, d.Certain = nil, 0
 
 	c := pack.Cursor{Rest: data}
 	for range c.Int(min(len(data)/3, 16*maxNodes)) {
@@ -138,7 +173,7 @@ func (d *Decoder) open(data []byte, b Block) error {
 	if !c.Done() || len(d.groups) == 0 {
 		return malformed("the list of groups")
 	}
-	if b.Fields == nil {
+	if b.Fields == nil && b.Sieve == nil {
 		d.heap = slices.Grow(d.heap, maxBytes(b.Size)-d.bytes+b.Size/8)
 	}
 	var err error
@@ -231,10 +266,10 @@ func (d *Decoder) load(col *storedColumn) bool {
 	}
 	defer func(outer *storedColumn) { d.current = outer }(d.current)
 	col.state, d.current = reading, col
-	c := pack.Cursor{Rest: col.plan}
-	if col.form == formShapes {
-		d.readShapes(&c, col)
+	if !d.loadShapes(col) {
+		return false
 	}
+	c := pack.Cursor{Rest: col.plan}
 	if col.hasValues() {
 		if col.count > d.work {
 			return false
@@ -246,6 +281,19 @@ func (d *Decoder) load(col *storedColumn) bool {
 		col.state = wasRead
 	}
 	return c.Done()
+}
+
+// loadShapes decodes a column's list of shapes, once, and takes it off its plan.
+func (d *Decoder) loadShapes(col *storedColumn) bool {
+	if col.form == formShapes && !col.hasShapes {
+		c := pack.Cursor{Rest: col.plan}
+		d.readShapes(&c, col)
+		if c.Bad {
+			return false
+		}
+		col.plan, col.hasShapes = c.Rest, true
+	}
+	return true
 }
 
 // linked reads the number of another column, and returns that with its values.

@@ -89,8 +89,12 @@ func readBins(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 		c.Fail()
 		return
 	}
-	at := 0 // in bits
-	for i, symbol := range symbols {
+	done, at := 0, 0 // in values and in bits
+	if len(out) >= 512 {
+		done, at = readShortBins(out, symbols, low, base, step, precision)
+	}
+	out = out[done:]
+	for i, symbol := range symbols[done:] {
 		n := uint64(symbol)
 		if shift := int(symbol>>precision) - 1; shift > 0 {
 			if shift+precision > 63 || at+shift > 8*len(low) {
@@ -106,6 +110,38 @@ func readBins(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 		}
 		out[i] = base + n*step
 	}
+}
+
+// readShortBins is readBins by a table, for as long as one word holds a value's low bits.
+// It returns how many values and bits it has read.
+func readShortBins(out []uint64, symbols, low []byte, base, step uint64, precision int) (done, at int) {
+	var least, masks [256]uint64
+	var shifts [256]uint8
+	for symbol := range least {
+		shift := max(symbol>>precision-1, 0)
+		least[symbol] = base + uint64(symbol-shift<<precision)<<shift*step
+		masks[symbol] = 1<<shift - 1
+		shifts[symbol] = uint8(shift)
+	}
+	out = out[:len(symbols)]
+	if len(low) == 0 {
+		for i, symbol := range symbols {
+			if shifts[symbol] != 0 {
+				return i, 0
+			}
+			out[i] = least[symbol]
+		}
+		return len(out), 0
+	}
+	for i, symbol := range symbols {
+		shift := int(shifts[symbol])
+		if shift > 56 || at>>3 > len(low)-8 {
+			return i, at
+		}
+		out[i] = least[symbol] + binary.LittleEndian.Uint64(low[at>>3:])>>(at&7)&masks[symbol]*step
+		at += shift
+	}
+	return len(out), at
 }
 
 // bitWriter packs bits from the low end of each byte.

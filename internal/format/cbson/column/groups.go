@@ -204,6 +204,10 @@ func (d *Decoder) unpack(dst []byte, g *storedGroup) ([]byte, error) {
 	case groupPacked:
 		return d.unpacker.Append(dst, g.packed, d.block.Method, g.size)
 	case groupFSE:
+		dst = slices.Grow(dst, g.size)
+		if d.fastFSE.decode(dst[len(dst):][:g.size], g.packed) {
+			return dst[:len(dst)+g.size], nil
+		}
 		d.fse.DecompressLimit = g.size + 1
 		d.fse.Out = d.fse.Out[:0]
 		out, err := fse.Decompress(g.packed, &d.fse)
