@@ -75,6 +75,7 @@ Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage
 		commands []func(*app) *cobra.Command
 	}{
 		{"Convert:", []func(*app) *cobra.Command{dumpCommand, toBSONCommand, fromBSONCommand, importCommand, exportCommand, exportBLiteCommand}},
+		{"Tables and files:", []func(*app) *cobra.Command{exportCSVCommand, exportParquetCommand, exportGridFSCommand}},
 		{"Inspect:", []func(*app) *cobra.Command{lsCommand, countCommand, hexdumpCommand, validateCommand, statsCommand, schemaCommand, diffCommand}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

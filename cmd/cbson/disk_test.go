@@ -13,6 +13,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cbson/cbson/internal/kit/atomicfile"
 	"github.com/cbson/cbson/internal/testkit"
@@ -128,6 +129,7 @@ var outputs = map[string]string{
 	"import-mongodump --verify":                  "",
 	"export-mongodump --archive --gzip":          "",
 	"export-blite --ns shop.products":            "",
+	"export-parquet --ns shop.products":          "",
 	"dump --limit 5":                             "",
 	"export-mongodump --ns shop.[pr]*":           "db/old.bson",
 	"export-mongodump --ns shop.[pr]* --gzip -q": "db/old.bson",
@@ -270,4 +272,8 @@ func TestAFileSystemWithoutLinksOrExchange(t *testing.T) {
 			t.Errorf("%s: status %d and %d, %s", line, first, second, stderr)
 		}
 	}
+}
+
+func (d *testDisk) Chtimes(name string, changed time.Time) error {
+	return d.do("Chtimes", name, func() error { return atomicfile.Disk.Chtimes(name, changed) })
 }

@@ -60,7 +60,7 @@ func (o *exportOptions) run(a *app, args []string) error {
 		})
 	}
 	defer in.Close()
-	return outcome(in, o.writeFolder(a, in, args))
+	return outcome(in, o.writeDump(a, in, args))
 }
 
 func (o *exportOptions) writerOptions(a *app) mongodump.WriterOptions {
@@ -74,7 +74,7 @@ func (a *app) noteHidden(in *convert.Input, f *inputFlags) {
 	}
 }
 
-func (o *exportOptions) writeFolder(a *app, in *convert.Input, args []string) error {
+func (o *exportOptions) writeDump(a *app, in *convert.Input, args []string) error {
 	if err := o.output.checkApart(a, args); err != nil {
 		return err
 	}

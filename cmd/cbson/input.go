@@ -27,6 +27,7 @@ type inputFlags struct {
 	include, exclude []string
 	from, to         []string
 	limit            int64 // -1 for none
+	measurements     bool
 	queryFile        string
 	dialect          string
 	schemaFile       string
@@ -54,6 +55,7 @@ func (f *inputFlags) addSelection(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.to, "ns-to", nil, "the `PATTERN` of their new names, such as 'copy.*' for 'shop.*'")
 	complete(cmd, "ns-from", completeNamespaces)
 	complete(cmd, "ns-to", cobra.NoFileCompletions)
+	flags.BoolVar(&f.measurements, "measurements", false, "read a time series as its measurements, not its buckets")
 	f.addQuery(cmd)
 	numberFlag(cmd, &f.Skip, "skip", "skip the first N documents", 0, math.MaxInt64)
 	numberFlag(cmd, &f.limit, "limit", "stop after N documents", 0, math.MaxInt64)
@@ -153,6 +155,9 @@ func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
 		return convert.Options{}, err
 	}
 	o := f.Options
+	if f.measurements {
+		o.TimeSeries = convert.AllMeasurements
+	}
 	o.Stdin = a.stdin
 	o.Progress = &f.bytesRead
 	o.Limit = max(f.limit, 0)

@@ -189,3 +189,14 @@ func Split(b []byte) iter.Seq[[]byte] {
 		}
 	}
 }
+
+// SizeUpTo returns the size of the first documents of b that fit a limit, and of one at least if there is any.
+func SizeUpTo(b []byte, limit int) (size int) {
+	if len(b) <= limit {
+		return len(b)
+	}
+	for size == 0 || size < len(b) && size+Size(b[size:]) <= limit {
+		size += Size(b[size:])
+	}
+	return size
+}

@@ -16,6 +16,9 @@ import (
 type DumpOptions struct {
 	Canonical     bool
 	SortableDates bool
+	// Plain and LegacyUUID are as in [extjson.Printer].
+	Plain      bool
+	LegacyUUID extjson.UUIDOrder
 	// Indent, if not empty, puts each member on a line.
 	Indent string
 	// Array prints one JSON array. After an error it is left open, so that no reader takes it for whole.
@@ -29,31 +32,62 @@ type DumpOptions struct {
 
 const arraySeparator = ",\n"
 
-// Dump writes the documents as Extended JSON. Each write to w ends with a document.
+// Dump writes the documents as JSON. Each write to w ends with a document.
 func Dump(w io.Writer, in *Input, o DumpOptions) error {
-	opened := false
-	err := in.Run(Job{
-		stages: stage.Chain{stage.Fields(o.Fields)},
-		Worker: func() func([]byte, *Document) ([]byte, error) { return newDumper(&in.options, &o).print },
-		Sink: func(_ *Collection, out []byte, _ bool) error {
-			if len(out) == 0 {
-				return nil
-			}
-			if o.Array && !opened {
-				out[0], opened = '[', true
-			}
-			_, err := w.Write(out)
-			return err
-		},
-	})
-	switch {
-	case err != nil || !o.Array:
-	case opened:
-		_, err = io.WriteString(w, "\n]\n")
-	default:
-		_, err = io.WriteString(w, "[]\n")
+	text := jsonText{array: o.Array, write: func(b []byte) error { return SinkTo(w)(nil, b, false) }}
+	if err := in.Run(o.job(in, func(_ *Collection, out []byte, _ bool) error { return text.add(out) })); err != nil {
+		return err
+	}
+	return text.end()
+}
+
+// DumpEach is Dump with a text of its own for each collection that is no view. The
+// texts may interleave, and write is called at least once for each, if only with no bytes.
+func DumpEach(write func(c *Collection, text []byte) error, in *Input, o DumpOptions) error {
+	texts := map[*Collection]*jsonText{}
+	for _, c := range in.catalog.Collections {
+		texts[c] = &jsonText{array: o.Array, write: func(b []byte) error { return write(c, b) }}
+	}
+	err := in.Run(o.job(in, func(c *Collection, out []byte, _ bool) error { return texts[c].add(out) }))
+	for _, c := range in.catalog.Collections {
+		if err == nil && !c.View {
+			err = texts[c].end()
+		}
 	}
 	return err
+}
+
+func (o *DumpOptions) job(in *Input, sink func(*Collection, []byte, bool) error) Job {
+	return Job{
+		stages: stage.Chain{stage.Fields(o.Fields)}, Sink: sink,
+		Worker: func() func([]byte, *Document) ([]byte, error) { return newDumper(&in.options, o).print },
+	}
+}
+
+// jsonText puts the brackets around the documents of an array.
+type jsonText struct {
+	write         func([]byte) error
+	array, opened bool
+}
+
+func (t *jsonText) add(printed []byte) error {
+	if len(printed) == 0 {
+		return nil
+	}
+	if t.array && !t.opened {
+		printed[0], t.opened = '[', true
+	}
+	return t.write(printed)
+}
+
+func (t *jsonText) end() error {
+	switch {
+	case !t.array:
+		return t.write(nil)
+	case t.opened:
+		return t.write([]byte("\n]\n"))
+	}
+	return t.write([]byte("[]\n"))
 }
 
 type dumper struct {
@@ -64,7 +98,7 @@ type dumper struct {
 
 func newDumper(in *Options, o *DumpOptions) *dumper {
 	return &dumper{DumpOptions: o, printer: extjson.Printer{
-		Canonical: o.Canonical, SortableDates: o.SortableDates, Indent: o.Indent,
+		Canonical: o.Canonical, Plain: o.Plain, LegacyUUID: o.LegacyUUID, SortableDates: o.SortableDates, Indent: o.Indent,
 		ReplaceInvalidUTF8: in.InvalidUTF8 == AllowInvalidUTF8, MaxDepth: in.MaxDepth,
 	}}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/cbson/cbson/internal/format"
 	"github.com/cbson/cbson/internal/format/cbson"
 	"github.com/cbson/cbson/internal/stage"
+	"github.com/cbson/cbson/internal/stage/measurements"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -36,6 +37,8 @@ type part struct {
 	closed  bool
 	// selected has the input's collections as the catalog has them; nil if left out.
 	selected []*Collection
+	// series has, if any is unpacked, the stage of each that is a time series.
+	series []*measurements.Stage
 	// deprecated are the names that this input marks so, and those of the options.
 	deprecated []string
 }
@@ -91,7 +94,8 @@ func NewReaderContext(ctx context.Context, r io.Reader, options Options) (*Input
 func (in *Input) add(p *part) {
 	cat := p.Catalog()
 	p.selected = slices.Clone(cat.Collections)
-	in.catalog.Collections = append(in.catalog.Collections, cat.Collections...)
+	p.unpackSeries(in.options.TimeSeries)
+	in.catalog.Collections = append(in.catalog.Collections, p.selected...)
 	if in.catalog.ArchiveHeader == nil && in.catalog.Prelude == nil {
 		in.catalog.ArchiveHeader = cat.ArchiveHeader
 		in.catalog.Prelude = cat.Prelude

@@ -61,6 +61,7 @@ type Options struct {
 	Names   *codec.Names
 	Dialect codec.Dialect
 
+	TimeSeries TimeSeries
 	// Query keeps the documents that match a filter of MongoDB's find, and Grep those with a string,
 	// an ObjectId or a UUID that matches a regular expression, in any field.
 	Query Spec

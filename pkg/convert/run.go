@@ -21,7 +21,7 @@ import (
 type run struct {
 	in       *Input
 	job      *Job
-	stages   func(*part) stage.Chain
+	stages   func(p *part, collection int) stage.Chain
 	tolerant bool
 	pool     *ordered.Pool[batch]
 	// afterStages is set if documents are counted on the workers, as a stage drops or adds some.
@@ -84,7 +84,7 @@ func (in *Input) Run(job Job) error {
 	case in.order != nil && wanted.left > 0 && len(in.parts) > 0:
 		err = in.runSorted(&job, wanted)
 	default:
-		err = in.run(in.parts, &job, wanted, func(p *part) stage.Chain { return append(in.earlyStages(p), in.lateStages(&job)...) })
+		err = in.run(in.parts, &job, wanted, func(p *part, i int) stage.Chain { return append(in.earlyStages(p, i), in.lateStages(&job)...) })
 	}
 	if err == nil && in.filter != nil && in.summary.Documents == 0 && o.Skip == 0 {
 		for _, doubt := range in.filter.Doubts() {
@@ -95,7 +95,10 @@ func (in *Input) Run(job Job) error {
 }
 
 // earlyStages returns those that come before a sort, in their order.
-func (in *Input) earlyStages(p *part) (chain stage.Chain) {
+func (in *Input) earlyStages(p *part, collection int) (chain stage.Chain) {
+	if p.series != nil && p.series[collection] != nil {
+		chain = append(chain, p.series[collection])
+	}
 	if !in.options.WithDeprecated {
 		chain = append(chain, stage.Hide(p.deprecated))
 	}
@@ -114,15 +117,15 @@ func (in *Input) lateStages(job *Job) stage.Chain {
 	return append(stage.Chain{in.projection}, job.stages...)
 }
 
-func (in *Input) run(parts []*part, job *Job, wanted window, stages func(*part) stage.Chain) error {
+func (in *Input) run(parts []*part, job *Job, wanted window, stages func(p *part, collection int) stage.Chain) error {
 	r := &run{
 		in: in, job: job, stages: stages, tolerant: job.Thorough || in.options.Salvage, window: wanted,
 		counts: map[*Collection]int64{}, parts: map[*Collection]int{},
 	}
 	for _, p := range parts {
-		for _, c := range p.selected {
+		for i, c := range p.selected {
 			r.parts[c]++
-			if c != nil && wanted != everything && !r.stages(p).For(c).OneForOne() {
+			if c != nil && wanted != everything && !r.stages(p, i).For(c).OneForOne() {
 				r.afterStages = true
 			}
 		}
@@ -177,6 +180,7 @@ func (r *run) enter(p *part) {
 	r.part = p
 	r.selected = map[*Collection]*Collection{}
 	routes := map[*Collection]*route{}
+	oneForOne := true
 	var sieve *stream.Sieve
 	if r.in.filter != nil && !r.job.Thorough && !r.job.Remains {
 		sieve = r.in.filter.Sieve()
@@ -185,7 +189,8 @@ func (r *run) enter(p *part) {
 	}
 	for i, own := range p.Catalog().Collections {
 		if c := p.selected[i]; c != nil {
-			chain := r.stages(p).For(c)
+			chain := r.stages(p, i).For(c)
+			oneForOne = oneForOne && chain.OneForOne()
 			r.selected[own] = c
 			routes[own] = &route{chain: chain, fields: chain.Needs(r.job.Fields)}
 			if len(chain) > 0 && chain[0] == stage.Stage(r.in.filter) {
@@ -203,7 +208,7 @@ func (r *run) enter(p *part) {
 	}
 	o := &r.in.options
 	whole := o.Skip == 0 && o.Limit == 0 && o.Shards == 0
-	p.Options.Tally = r.job.tally != nil && whole && r.in.stages.OneForOne() && r.in.filter == nil
+	p.Options.Tally = r.job.tally != nil && whole && oneForOne
 	if r.job.First != nil && whole {
 		p.Options.First = func(own *Collection) bool { return r.Wants(own) && r.job.First(r.selected[own]) }
 	}

@@ -29,7 +29,11 @@ func (in *Input) Select(include, exclude []string) error {
 	in.catalog.Collections = nil
 	for _, p := range in.parts {
 		for i, c := range p.selected {
-			if c != nil && (len(include) == 0 || matches(include, c) || matchesAny(names, c.Name)) && !matches(exclude, c) {
+			// A time series that is unpacked still answers to the name of its buckets.
+			among := func(patterns []string) bool {
+				return matches(patterns, c) || p.series != nil && p.series[i] != nil && matches(patterns, p.Catalog().Collections[i])
+			}
+			if c != nil && (len(include) == 0 || among(include) || matchesAny(names, c.Name)) && !among(exclude) {
 				in.catalog.Collections = append(in.catalog.Collections, c)
 			} else {
 				p.selected[i], p.Options.Selective = nil, true

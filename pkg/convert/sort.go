@@ -56,7 +56,7 @@ func (in *Input) runSorted(job *Job, wanted window) error {
 	whole.deprecated = slices.DeleteFunc(slices.Clone(in.catalog.Deprecated), func(name string) bool {
 		return slices.ContainsFunc(in.parts, func(p *part) bool { return !slices.Contains(p.deprecated, name) })
 	})
-	return in.run([]*part{whole}, job, wanted, func(*part) stage.Chain { return in.lateStages(job) })
+	return in.run([]*part{whole}, job, wanted, func(*part, int) stage.Chain { return in.lateStages(job) })
 }
 
 func (s *sorted) newWorker(order *query.Order) func([]byte, *Document) ([]byte, error) {

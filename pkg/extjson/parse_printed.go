@@ -8,7 +8,6 @@ import (
 	"errors"
 	"math"
 	"regexp"
-	"slices"
 	"sync"
 
 	"github.com/cbson/cbson/pkg/codec"
@@ -157,15 +156,7 @@ func (p *Parser) oldUUID(name string, text []byte) bool {
 	}
 	id := p.out[len(p.out)-16:]
 	p.out[len(p.out)-17] = subtypeOldUUID
-	switch name {
-	case "NUUID", "CSUUID":
-		slices.Reverse(id[:4])
-		slices.Reverse(id[4:6])
-		slices.Reverse(id[6:8])
-	case "JUUID":
-		slices.Reverse(id[:8])
-		slices.Reverse(id[8:])
-	}
+	map[string]UUIDOrder{"NUUID": UUIDCSharp, "CSUUID": UUIDCSharp, "JUUID": UUIDJava}[name].swap(id)
 	return true
 }
 

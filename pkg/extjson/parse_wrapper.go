@@ -317,7 +317,6 @@ func (p *Parser) binary(data, subtype *codec.Element, decode func(dst, src []byt
 
 // uuid takes 32 hex digits, with dashes in the usual places or with none.
 func (p *Parser) uuid(s []byte) bool {
-	const subtypeUUID = 4
 	p.out = append(codec.AppendInt32(p.out, 16), subtypeUUID)
 	dashes := len(s) == 36
 	ok := dashes || len(s) == 32

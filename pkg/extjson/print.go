@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/binary"
+	"encoding/hex"
 	"slices"
 	"strconv"
 	"unicode/utf8"
@@ -17,6 +18,11 @@ import (
 type Printer struct {
 	// Canonical keeps every type, and is byte for byte what bsondump prints.
 	Canonical bool
+	// Plain prints JSON without wrappers, for programs that know nothing of BSON. It does not read
+	// back the same, and does not go with Canonical.
+	Plain bool
+	// LegacyUUID, if set, takes binary subtype 3 for a UUID in that order, and prints it as one of subtype 4.
+	LegacyUUID UUIDOrder
 	// SortableDates always gives relaxed dates three digits of milliseconds.
 	SortableDates bool
 	// ReplaceInvalidUTF8 prints U+FFFD for bytes that would be an error.
@@ -161,7 +167,7 @@ func (p *Printer) key(dst, doc []byte, i int, array bool) ([]byte, int) {
 		}
 		return dst, i
 	}
-	if len(name) > 0 && name[0] == '$' && p.Ambiguous == "" && isAmbiguous(name) {
+	if len(name) > 0 && name[0] == '$' && p.Ambiguous == "" && !p.Plain && isAmbiguous(name) {
 		p.Ambiguous = string(name)
 	}
 	return p.quoteThen(dst, name, ":"), i
@@ -189,6 +195,9 @@ func (p *Printer) value(dst []byte, t codec.Type, v []byte, depth int) []byte {
 		}
 		return appendInt(dst, int64(binary.LittleEndian.Uint64(v)))
 	case codec.TypeObjectID:
+		if p.Plain {
+			return append(hex.AppendEncode(append(dst, '"'), v), '"')
+		}
 		return appendObjectID(dst, v)
 	case codec.TypeDate:
 		return p.date(dst, int64(binary.LittleEndian.Uint64(v)))
@@ -201,9 +210,15 @@ func (p *Printer) value(dst []byte, t codec.Type, v []byte, depth int) []byte {
 }
 
 func (p *Printer) rareValue(dst []byte, e *codec.Element, depth int) []byte {
+	if p.Plain {
+		return p.plainValue(dst, e, depth)
+	}
 	switch e.Type {
 	case codec.TypeBinary:
 		subtype, data := e.Binary()
+		if id, isUUID := p.uuid(subtype, data); isUUID {
+			subtype, data = subtypeUUID, id[:]
+		}
 		dst = base64.StdEncoding.AppendEncode(append(dst, `{"$binary":{"base64":"`...), data)
 		dst = append(append(dst, `","subType":"`...), hexDigits[subtype>>4], hexDigits[subtype&15])
 		return append(dst, `"}}`...)
@@ -228,15 +243,7 @@ func (p *Printer) rareValue(dst []byte, e *codec.Element, depth int) []byte {
 	case codec.TypeSymbol:
 		return p.quoteThen(append(dst, `{"$symbol":`...), e.Text(), "}")
 	case codec.TypeCodeWithScope:
-		dst = p.quoteThen(append(dst, `{"$code":`...), e.Text(), `,"$scope":`)
-		if dst == nil {
-			return nil
-		}
-		dst = p.document(dst, e.Document(), false, depth)
-		if dst == nil {
-			return nil
-		}
-		return append(dst, '}')
+		return p.scoped(append(dst, `{"$code":`...), e, `,"$scope":`, depth)
 	case codec.TypeDBPointer:
 		dst = p.quoteThen(append(dst, `{"$dbPointer":{"$ref":`...), e.Text(), `,"$id":`)
 		if dst == nil {
@@ -249,6 +256,18 @@ func (p *Printer) rareValue(dst []byte, e *codec.Element, depth int) []byte {
 		return append(dst, `{"$maxKey":1}`...)
 	}
 	return append(dst, `{"$undefined":true}`...)
+}
+
+// scoped appends the rest of code with scope: the code, a key, the scope and a brace.
+func (p *Printer) scoped(dst []byte, e *codec.Element, key string, depth int) []byte {
+	dst = p.quoteThen(dst, e.Text(), key)
+	if dst != nil {
+		dst = p.document(dst, e.Document(), false, depth)
+	}
+	if dst == nil {
+		return nil
+	}
+	return append(dst, '}')
 }
 
 func sortedOptions(options []byte) []byte {

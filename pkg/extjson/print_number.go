@@ -3,6 +3,7 @@ package extjson
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"math/bits"
 	"strconv"
@@ -28,6 +29,9 @@ func (p *Printer) double(dst, v []byte) []byte {
 	if !p.Canonical && f-f == 0 {
 		return appendDouble(dst, f)
 	}
+	if p.Plain {
+		return append(dst, "null"...)
+	}
 	return append(appendDouble(append(dst, `{"$numberDouble":"`...), f), `"}`...)
 }
 
@@ -35,18 +39,40 @@ func (p *Printer) double(dst, v []byte) []byte {
 const lastRelaxedDate = 253402300799999
 
 func (p *Printer) date(dst []byte, ms int64) []byte {
+	if p.Plain {
+		return append(appendDate(append(dst, '"'), ms), `Z"`...)
+	}
 	if p.Canonical || ms < 0 || ms > lastRelaxedDate {
 		return append(appendNumberLong(append(dst, `{"$date":`...), ms), '}')
 	}
-	dst = time.UnixMilli(ms).UTC().AppendFormat(append(dst, `{"$date":"`...), time.RFC3339)
-	dst = dst[:len(dst)-len("Z")]
-	if fraction := ms % 1000; fraction != 0 || p.SortableDates {
-		dst = append(dst, '.', byte('0'+fraction/100), byte('0'+fraction/10%10), byte('0'+fraction%10))
-		for !p.SortableDates && dst[len(dst)-1] == '0' {
+	dst = appendDate(append(dst, `{"$date":"`...), ms)
+	if !p.SortableDates {
+		for dst[len(dst)-1] == '0' {
+			dst = dst[:len(dst)-1]
+		}
+		if dst[len(dst)-1] == '.' {
 			dst = dst[:len(dst)-1]
 		}
 	}
 	return append(dst, `Z"}`...)
+}
+
+// appendDate appends a date in UTC up to its milliseconds. A year outside 0 to 9999 has a sign and at least six digits.
+func appendDate(dst []byte, ms int64) []byte {
+	t := time.UnixMilli(ms).UTC()
+	year, month, day := t.Date()
+	if year < 0 || year > 9999 {
+		dst = fmt.Appendf(dst, "%+07d", year)
+	} else {
+		dst = binary.LittleEndian.AppendUint32(dst, uint32(digitWord(uint64(year))>>32)|0x30303030)
+	}
+	hour, minute, second := t.Clock()
+	milli := t.Nanosecond() / 1e6
+	var digits [16]byte
+	binary.LittleEndian.PutUint64(digits[:], digitWord(uint64(int(month)*1e6+day*1e4+hour*100+minute))|swar.Ones*'0')
+	binary.LittleEndian.PutUint64(digits[8:], digitWord(uint64(second*1e6+milli*1e3))|swar.Ones*'0')
+	return append(dst, '-', digits[0], digits[1], '-', digits[2], digits[3], 'T', digits[4], digits[5], ':', digits[6], digits[7],
+		':', digits[8], digits[9], '.', digits[10], digits[11], digits[12])
 }
 
 // digitWord returns the eight decimal digits of n < 1e8 as values, the first in

@@ -76,12 +76,19 @@ type result struct {
 
 // measure runs a command with its output discarded.
 func measure(command string) result {
-	words := strings.Fields(command)
+	words := split(command)
 	cmd, start := exec.Command(words[0], words[1:]...), time.Now()
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
 	if err := cmd.Run(); err != nil {
-		log.Fatalf("%s: %v", command, err)
+		log.Fatalf("%s: %v: %s", command, err, &stderr)
 	}
 	r := result{wall: time.Since(start), cpu: cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()}
+	if words[0] == "duckdb" { // it is not charged for starting Node
+		own, err := time.ParseDuration(strings.TrimSpace(stderr.String()) + "s")
+		check(err)
+		r.wall = own
+	}
 	if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
 		r.memory = usage.Maxrss
 		if runtime.GOOS != "darwin" {
@@ -89,6 +96,18 @@ func measure(command string) result {
 		}
 	}
 	return r
+}
+
+// split cuts a command into words at spaces, but not between single quotes.
+func split(command string) (words []string) {
+	for i, part := range strings.Split(command, "'") {
+		if i%2 == 1 {
+			words = append(words, part)
+		} else {
+			words = append(words, strings.Fields(part)...)
+		}
+	}
+	return words
 }
 
 func seconds(d time.Duration) string { return fmt.Sprintf("%.3f s", d.Seconds()) }
@@ -101,7 +120,7 @@ func (c contest) run() {
 	})
 	want := shell(c.want + " | cksum")
 	for _, e := range c.entries {
-		if shell(e.command+" | "+cmp.Or(e.filter, "cat")+" | cksum") != want {
+		if shell("{ "+e.command+" 2> /dev/null | "+cmp.Or(e.filter, "cat")+"; } | cksum") != want {
 			log.Fatalf("the output of %s does not agree", e.command)
 		}
 	}
@@ -123,9 +142,9 @@ func (c contest) run() {
 		first = cmp.Or(first, median.wall)
 		ratio, verdict := first.Seconds()/median.wall.Seconds(), ""
 		if e.target > 0 && c.entries[0] == peer {
-			verdict = fmt.Sprintf("%g×: met", e.target)
+			verdict = fmt.Sprintf("%.3g×: met", e.target)
 			if ratio < e.target {
-				verdict = fmt.Sprintf("%g×: MISSED", e.target)
+				verdict = fmt.Sprintf("%.3g×: MISSED", e.target)
 			}
 		}
 		rows = append(rows, []string{e.command, seconds(median.wall), seconds(median.cpu), human.Size(peak.memory), fmt.Sprintf("%.2f×", ratio), verdict})

@@ -3,6 +3,7 @@
 package mongodump
 
 import (
+	"cmp"
 	"crypto/sha1" //nolint:gosec // mongodump's choice, for a file name
 	"encoding/base64"
 	"net/url"
@@ -68,4 +69,18 @@ func fileKind(name string) (stem, suffix string) {
 func IsDumpFile(file string) bool {
 	_, suffix := fileKind(path.Base(file))
 	return suffix != "" && !unwrap.IsLitter(file)
+}
+
+// PathOf returns where the files of a collection go in a folder, without a suffix. It cannot lead outside.
+func PathOf(db, name string) string {
+	escape := func(name string) string {
+		if name == "" || name == "." || name == ".." {
+			return cmp.Or(strings.Repeat("%2E", len(name)), "%")
+		}
+		return stem(name)
+	}
+	if db == "" {
+		return escape(name)
+	}
+	return escape(db) + "/" + escape(name)
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 )
 
 // Folder is an output folder. Discard must be called.
@@ -65,6 +66,19 @@ func (f *Folder) Append(name string) (io.WriteCloser, error) {
 	f.made[path] = true
 	f.files = append(f.files, path)
 	return file, nil
+}
+
+// RemoveLast removes the file that was made last, which has been closed.
+func (f *Folder) RemoveLast() error {
+	path := f.files[len(f.files)-1]
+	f.files = f.files[:len(f.files)-1]
+	delete(f.made, path)
+	return f.fs.Remove(path)
+}
+
+// DateLast gives the file that was made last its time of change, unless that is zero.
+func (f *Folder) DateLast(changed time.Time) error {
+	return f.fs.Chtimes(f.files[len(f.files)-1], changed)
 }
 
 func (f *Folder) makeFolder(path string) error {

@@ -4,6 +4,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"time"
 )
 
 // FS is every call by which an output changes the disk. Tests put one in that fails.
@@ -11,6 +12,7 @@ type FS interface {
 	OpenFile(name string, flag int, mode fs.FileMode) (Handle, error)
 	Mkdir(name string, mode fs.FileMode) error
 	Chmod(name string, mode fs.FileMode) error
+	Chtimes(name string, changed time.Time) error
 	Link(existing, name string) error
 	Rename(from, to string) error
 	// Exchange swaps two names in one step, or returns errors.ErrUnsupported.
@@ -45,3 +47,5 @@ func (disk) Link(existing, name string) error          { return os.Link(existing
 func (disk) Rename(from, to string) error              { return os.Rename(from, to) }
 func (disk) Exchange(a, b string) error                { return exchange(a, b) }
 func (disk) Remove(name string) error                  { return os.Remove(name) }
+
+func (disk) Chtimes(name string, changed time.Time) error { return os.Chtimes(name, changed, changed) }

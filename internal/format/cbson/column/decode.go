@@ -126,6 +126,7 @@ func (d *Decoder) Append(dst, data []byte, b Block) ([]byte, error) {
 	return d.assemble(dst)
 }
 
+// choose applies the block's sieve, and reports whether any document is left to be made.
 func (d *Decoder) choose() bool {
 	verdicts := d.sift(d.block.Sieve)
 	dropped := bytes.Count(verdicts, []byte{stream.No})
