@@ -19,16 +19,6 @@ import (
 	"github.com/cbson/cbson/pkg/extjson"
 )
 
-// succeeds runs a command line, and returns its stdout.
-func succeeds(t *testing.T, args ...string) []byte {
-	t.Helper()
-	var stdout, stderr bytes.Buffer
-	if status := newApp(nil, &stdout, &stderr).run(append([]string{"cbson"}, args...)); status != 0 {
-		t.Fatalf("%q: status %d: %s", args, status, &stderr)
-	}
-	return stdout.Bytes()
-}
-
 func duckDB(t *testing.T, sql string) (rows []any) {
 	t.Helper()
 	folder := filepath.Join(testkit.Root(), "scripts", "duckdb")
@@ -145,8 +135,8 @@ func checkParquet(t *testing.T, docs []byte, files string) {
 func checkExport(t *testing.T, input string) (file string) {
 	t.Helper()
 	file = filepath.Join(t.TempDir(), "out.parquet")
-	succeeds(t, "export-parquet", input, "-o", file)
-	checkParquet(t, succeeds(t, "to-bson", input), file)
+	mustRun(t, "export-parquet", input, "-o", file)
+	checkParquet(t, mustRun(t, "to-bson", input), file)
 	return file
 }
 
@@ -195,12 +185,12 @@ func TestShardsAreOneTable(t *testing.T) {
 	dir := t.TempDir()
 	docs := append(testkit.Orders(1, 9000), testkit.BSON(`{paid: "late", extra: [1]}`)...)
 	file := filepath.Join(dir, "in.cbson")
-	succeeds(t, "from-bson", testkit.Write(t, filepath.Join(dir, "in.bson"), docs), "-o", file)
+	mustRun(t, "from-bson", testkit.Write(t, filepath.Join(dir, "in.bson"), docs), "-o", file)
 	for k := 1; k <= 5; k++ {
-		succeeds(t, "export-parquet", file, "--shard", fmt.Sprint(k, "/5"), "-o", filepath.Join(dir, fmt.Sprint(k, ".parquet")))
+		mustRun(t, "export-parquet", file, "--shard", fmt.Sprint(k, "/5"), "-o", filepath.Join(dir, fmt.Sprint(k, ".parquet")))
 	}
 	checkParquet(t, docs, filepath.Join(dir, "*.parquet"))
-	if !bytes.Equal(succeeds(t, "export-parquet", file, "--jobs", "1"), succeeds(t, "export-parquet", file, "--jobs", "5")) {
+	if !bytes.Equal(mustRun(t, "export-parquet", file, "--jobs", "1"), mustRun(t, "export-parquet", file, "--jobs", "5")) {
 		t.Error("the bytes depend on the number of jobs")
 	}
 }
@@ -212,7 +202,7 @@ func TestPythonReadsTheCSV(t *testing.T) {
 	}
 	in := testkit.Write(t, filepath.Join(t.TempDir(), "in.json"), []byte(`{a: "x\r\ny\rz", "b,\"": {c: " é\""}} {} {a: "", d: ["\"", 1.5]} {a: "=1", d: -1}`))
 	cmd := exec.Command("python3", "-c", "import csv, json, sys; print(json.dumps(list(csv.reader(open(0, newline='', encoding='utf-8-sig'), strict=True))))")
-	cmd.Stdin = bytes.NewReader(succeeds(t, "export-csv", in, "--excel"))
+	cmd.Stdin = bytes.NewReader(mustRun(t, "export-csv", in, "--excel"))
 	got, err := cmd.Output()
 	const want = `[["a", "b,\".c", "d"], ["x\r\ny\rz", " \u00e9\"", ""], ["", "", ""], ["", "", "[\"\\\"\",1.5]"], ["'=1", "", "-1"]]`
 	if err != nil || strings.TrimSpace(string(got)) != want {

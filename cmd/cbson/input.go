@@ -27,6 +27,7 @@ type inputFlags struct {
 	include, exclude []string
 	from, to         []string
 	limit            int64 // -1 for none
+	showsNotes       bool  // the command prints the notes of the catalog itself
 	measurements     bool
 	queryFile        string
 	dialect          string
@@ -214,6 +215,9 @@ func (f *inputFlags) openWith(a *app, o convert.Options, args []string) (*conver
 	if err != nil {
 		in.Close()
 		return nil, err
+	}
+	if notes := in.Catalog().Notes; len(notes) > 0 && in.Format() == convert.FormatWiredTiger && !f.showsNotes && o.Report != nil {
+		a.notef("%s", strings.Join(notes, "; "))
 	}
 	return in, nil
 }

@@ -38,6 +38,7 @@ only framed, so it is validate that proves them sound.`,
 }
 
 func (o *lsOptions) run(a *app, args []string) error {
+	o.input.showsNotes = !o.json
 	o.input.WithDeprecated = true // they take room all the same
 	o.input.InvalidUTF8 = convert.AllowInvalidUTF8
 	in, err := o.input.open(a, args)

@@ -174,3 +174,19 @@ func TestMongorestoreLoadsARenamedDump(t *testing.T) {
 		t.Errorf("got %.900s", got)
 	}
 }
+
+func TestMongorestoreLoadsADataDirectory(t *testing.T) {
+	s := startStandIn(t)
+	for path, wants := range map[string][]string{
+		testkit.DataDirectory(t, "tall"):     {`"db.c" docs=30000 sha=03a9a8e3a0f1 idx=1 `},
+		testkit.DataDirectory(t, "varied"):   {`"db.c" docs=1942 `, `"db.system.buckets.cpu" docs=1 `, `idx=1 opts={"timeseries"`, `"viewOn":"c"`},
+		testkit.Data(t, "wiredtiger/8.0.11"): {`"sensor_data.sensor_A" docs=253 `},
+	} {
+		got := s.restore(mustRun(t, "export-mongodump", "--archive", path), "--archive")
+		for _, want := range wants {
+			if !strings.Contains(got, want) {
+				t.Errorf("got %.900s, want %s", got, want)
+			}
+		}
+	}
+}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cbson/cbson/internal/format"
 	"github.com/cbson/cbson/internal/format/mongodump"
+	"github.com/cbson/cbson/internal/format/wiredtiger"
 	"github.com/cbson/cbson/internal/kit/atomicfile"
 	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
@@ -152,7 +153,7 @@ func (f *outputFlags) checkApart(a *app, args []string) error {
 		}
 		same := os.SameFile(in, out) || out.IsDir() && within(path, out)
 		if in.IsDir() && !f.toStdout() {
-			same = same || within(f.path, in) && (out.IsDir() || mongodump.IsDumpFile(filepath.Base(f.path)))
+			same = same || within(f.path, in) && (out.IsDir() || mongodump.IsDumpFile(filepath.Base(f.path)) || filepath.Ext(f.path) == ".wt" || wiredtiger.IsMark(filepath.Base(f.path)))
 		}
 		// These are read along with a BLite database or a .bson file.
 		for _, suffix := range []string{".wal", ".idx", ".metadata.json"} {

@@ -1,6 +1,7 @@
 package format
 
 import (
+	"cmp"
 	"path"
 	"path/filepath"
 	"slices"
@@ -8,21 +9,67 @@ import (
 
 	"github.com/cbson/cbson/internal/format/json"
 	"github.com/cbson/cbson/internal/format/mongodump"
+	"github.com/cbson/cbson/internal/format/wiredtiger"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
 // candidates returns what can be read, of the first kind that there is any of.
 func (t *tree) candidates() ([]candidate, error) {
-	if err := mongodump.RefuseDataDirectory(t.Name, t.files); err != nil {
-		return nil, err
-	}
-	for _, find := range []func() ([]candidate, error){t.dumps, t.perconaBackups, t.singleFiles} {
+	for _, find := range []func() ([]candidate, error){t.dataDirectories, t.dumps, t.perconaBackups, t.looseTables, t.singleFiles} {
 		if found, err := find(); len(found) > 0 || err != nil {
 			return found, err
 		}
 	}
 	return nil, nil
+}
+
+// dataDirectories returns each folder with a server's own files, and any dumps outside those.
+func (t *tree) dataDirectories() (found []candidate, _ error) {
+	var roots []string
+	for _, file := range t.files {
+		if wiredtiger.IsMark(file.Path) {
+			roots = append(roots, path.Dir(file.Path))
+		}
+	}
+	slices.SortFunc(roots, func(a, b string) int { return cmp.Or(len(a)-len(b), cmp.Compare(a, b)) })
+	outside := tree{Opened: t.Opened, files: slices.Clone(t.files), dir: t.dir}
+	for _, root := range roots {
+		isInside := func(f unwrap.File) bool { return within(f.Path, root) }
+		if files := slices.DeleteFunc(slices.Clone(outside.files), func(f unwrap.File) bool { return !isInside(f) }); len(files) > 0 {
+			found = append(found, t.dataDirectory(root, files))
+			outside.files = slices.DeleteFunc(outside.files, isInside)
+		}
+	}
+	if len(found) == 0 {
+		return nil, nil
+	}
+	dumps, err := outside.dumps()
+	return append(found, dumps...), err
+}
+
+func (t *tree) dataDirectory(root string, files []unwrap.File) candidate {
+	return candidate{path: root, what: "a data directory", files: files, open: func() error {
+		db, err := wiredtiger.OpenDirectory(t.Name, root, files, &t.Options)
+		if err == nil && t.dir != "" {
+			t.Size = db.Size()
+		}
+		t.Format, t.Source = WiredTiger, db
+		return err
+	}}
+}
+
+// looseTables returns what is left of a data directory that has lost all but the files of collections.
+func (t *tree) looseTables() ([]candidate, error) {
+	first := slices.IndexFunc(t.files, func(f unwrap.File) bool { return wiredtiger.IsCollectionFile(f.Path) })
+	if first < 0 {
+		return nil, nil
+	}
+	root := path.Dir(t.files[first].Path)
+	for slices.ContainsFunc(t.files, func(f unwrap.File) bool { return wiredtiger.IsCollectionFile(f.Path) && !within(f.Path, root) }) {
+		root = path.Dir(root)
+	}
+	return []candidate{t.dataDirectory(root, slices.DeleteFunc(slices.Clone(t.files), func(f unwrap.File) bool { return !within(f.Path, root) }))}, nil
 }
 
 func (t *tree) dumps() (found []candidate, _ error) {

@@ -131,7 +131,7 @@ func (o *Opened) container(emit func(hexdump.Span) error) error {
 	}
 	f := find(o.Format)
 	if f == nil || f.container == nil {
-		return stream.Usagef("only a .cbson file, an archive or a BLite database has a container to show, and the format of %s is %s", o.Name, o.Format)
+		return stream.Usagef("only a .cbson file, an archive, a WiredTiger file or a BLite database has a container to show, and the format of %s is %s", o.Name, o.Format)
 	}
 	return f.container(o, emit)
 }

@@ -119,6 +119,13 @@ var samples = map[string]func(t *testing.T) sample{
 		testkit.Write(t, filepath.Join(dir, "db", "other.bson"), documents[len(documents)-1])
 		return sample{path: dir, file: testkit.Write(t, filepath.Join(dir, "db", "c.bson"), joined(documents)), other: true}
 	},
+	format.WiredTiger: func(t *testing.T) sample {
+		dir := testkit.DataDirectory(t, "tall")
+		// The lists of extents at the end are read only by validate, so they are cut off here.
+		file := filepath.Join(dir, "collection-1.wt")
+		data := testkit.Read(t, file)
+		return sample{path: dir, file: testkit.Write(t, file, data[:len(data)-2*4096])}
+	},
 	format.BLite: func(t *testing.T) sample {
 		file, err := os.Create(filepath.Join(t.TempDir(), "db.db"))
 		testkit.Check(t, err)

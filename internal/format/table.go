@@ -15,6 +15,7 @@ import (
 	"github.com/cbson/cbson/internal/format/mongodump"
 	"github.com/cbson/cbson/internal/format/script"
 	"github.com/cbson/cbson/internal/format/singlestore"
+	"github.com/cbson/cbson/internal/format/wiredtiger"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
@@ -32,6 +33,7 @@ const (
 	LittleBSON  = "littlebson"
 	SingleStore = "singlestore"
 	Script      = "script"
+	WiredTiger  = "wiredtiger"
 	Folder      = "folder"
 	Files       = "files"
 	// Hex is no format of its own: it asks for the digits to be decoded, and the rest detected.
@@ -83,6 +85,16 @@ var table = []row{
 		open: func(o *Opened) (stream.Source, error) { return mongodump.OpenArchive(o.in, &o.Options) },
 		container: func(o *Opened, emit func(hexdump.Span) error) error {
 			return mongodump.Container(o.in, &o.Options, emit)
+		},
+	},
+	{
+		name: WiredTiger, bare: true, starts: wiredtiger.Starts, remains: wiredtiger.Remains,
+		open: func(o *Opened) (stream.Source, error) { return wiredtiger.OpenFile(o.in, o.named, &o.Options) },
+		container: func(o *Opened, emit func(hexdump.Span) error) error {
+			if o.Source != nil {
+				return stream.Hinted("choose one with --member", "the blocks of a data directory are shown one file at a time")
+			}
+			return wiredtiger.Container(o.in, &o.Options, emit)
 		},
 	},
 	{

@@ -54,6 +54,8 @@ type Catalog struct {
 	PreludeDB string
 	// Deprecated lists the field names that readers skip unless asked.
 	Deprecated []string
+	// Notes say in words what the input is, where its format does not say all. No output keeps them.
+	Notes []string
 }
 
 // IsOplog reports whether this is the oplog that a dump has beside its databases.

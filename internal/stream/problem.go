@@ -150,6 +150,9 @@ func Hinted(hint, format string, args ...any) error {
 // no flag makes an error of it.
 var ErrNotice = errors.New("notice")
 
+// ErrContained is the kind of an error that costs only its own collection. The others are still read, and the run fails after them.
+var ErrContained = errors.New("one collection cannot be read")
+
 // Skipped returns the message for a range of bytes that salvage has passed over.
 func Skipped(start, end int64, cause string) string {
 	return fmt.Sprintf("skipped bytes %d to %d (%d bytes): %s", start, end-1, end-start, cause)

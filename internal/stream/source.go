@@ -16,6 +16,8 @@ const ChunkSize = 256 << 10
 type Options struct {
 	// Format has the limits, and for bare streams the encoding.
 	Format codec.Format
+	// Jobs is the number of workers that a source may have of its own.
+	Jobs int
 	// Salvage asks to search for what is whole after damage.
 	Salvage bool
 	// Remains asks for bytes that cannot be framed as documents too.
@@ -49,6 +51,12 @@ type Source interface {
 // Sized is a source that knows how much room its collections take in the input.
 type Sized interface {
 	StoredSize(*Collection) (size int64, known bool)
+}
+
+// Reticent is a source with collections that are read only if they are asked for by name.
+type Reticent interface {
+	// Unlisted returns what a pattern must hold to name such a collection, and "" for any other.
+	Unlisted(*Collection) (namedBy string)
 }
 
 // Sink takes a source's chunks. An error from any method means stop, and the

@@ -10,6 +10,7 @@ import (
 	"github.com/cbson/cbson/internal/format/cbson"
 	"github.com/cbson/cbson/internal/stage"
 	"github.com/cbson/cbson/internal/stage/measurements"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -95,7 +96,14 @@ func (in *Input) add(p *part) {
 	cat := p.Catalog()
 	p.selected = slices.Clone(cat.Collections)
 	p.unpackSeries(in.options.TimeSeries)
-	in.catalog.Collections = append(in.catalog.Collections, p.selected...)
+	for i, c := range p.selected {
+		if p.namedBy(i) != "" {
+			p.selected[i] = nil
+		} else {
+			in.catalog.Collections = append(in.catalog.Collections, c)
+		}
+	}
+	in.catalog.Notes = append(in.catalog.Notes, cat.Notes...)
 	if in.catalog.ArchiveHeader == nil && in.catalog.Prelude == nil {
 		in.catalog.ArchiveHeader = cat.ArchiveHeader
 		in.catalog.Prelude = cat.Prelude
@@ -108,6 +116,14 @@ func (in *Input) add(p *part) {
 		}
 	}
 	in.summary.InputSize += p.Size
+}
+
+// namedBy returns what a pattern must hold to select a collection that is otherwise left out, and "" for any other.
+func (p *part) namedBy(collection int) string {
+	if source, ok := p.Source.(stream.Reticent); ok {
+		return source.Unlisted(p.Catalog().Collections[collection])
+	}
+	return ""
 }
 
 // Catalog returns the selected collections, in order. The caller must not change it.

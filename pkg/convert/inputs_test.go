@@ -174,7 +174,7 @@ func TestRefusedWithTheCause(t *testing.T) {
 		"encrypted":                                      []byte("ECLB\x01\x00"),
 		"tar file is damaged or cut":                     tarOf(t, map[string][]byte{"d/c.bson": docs})[:600],
 		"no dump here":                                   zipOf(t, map[string][]byte{"notes.txt": nil}),
-		"data directory.*mongodump":                      tarOf(t, map[string][]byte{"db/WiredTiger": nil, "db/storage.bson": docs}),
+		"data directory.*no catalog":                     tarOf(t, map[string][]byte{"db/WiredTiger": nil, "db/storage.bson": docs}),
 	} {
 		if got := read(convert.Options{}, pipe(data)); got.err == nil || !regexp.MustCompile(want).MatchString(withHint(got.err)) {
 			t.Errorf("got %.400v, want %s", got.err, want)

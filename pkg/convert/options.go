@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/kit/ordered"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
@@ -29,6 +30,8 @@ const (
 	FormatSingleStore Format = "singlestore"
 	// FormatScript is JavaScript that inserts literal documents.
 	FormatScript Format = "script"
+	// FormatWiredTiger is a MongoDB data directory, or one file of it.
+	FormatWiredTiger Format = "wiredtiger"
 	// FormatHex can only be asked for: it is any other as hex digits.
 	FormatHex Format = "hex"
 	// FormatFolder can only be detected: it is a dump folder, also inside a tar or zip.
@@ -114,8 +117,8 @@ func (o *Options) request(ctx context.Context, name string) format.Request {
 	}
 	r.JSON.MaxDepth, r.JSON.MaxSize = o.MaxDepth, o.MaxSize
 	r.Options = stream.Options{
-		Format:  codec.Format{Names: o.Names, Dialect: o.Dialect, MaxDepth: o.MaxDepth, MaxSize: o.MaxSize, AllowInvalidUTF8: o.InvalidUTF8 == AllowInvalidUTF8},
-		Salvage: o.Salvage, Shard: o.Shard, Shards: o.Shards, Selective: o.Skip > 0,
+		Format: codec.Format{Names: o.Names, Dialect: o.Dialect, MaxDepth: o.MaxDepth, MaxSize: o.MaxSize, AllowInvalidUTF8: o.InvalidUTF8 == AllowInvalidUTF8},
+		Jobs:   ordered.Workers(o.Jobs), Salvage: o.Salvage, Shard: o.Shard, Shards: o.Shards, Selective: o.Skip > 0,
 	}
 	return r
 }

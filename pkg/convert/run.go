@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/kit/ordered"
 	"github.com/cbson/cbson/internal/stage"
 	"github.com/cbson/cbson/internal/stream"
@@ -34,6 +36,7 @@ type run struct {
 	routes   map[*Collection]*route      // of this part, by the source's collection
 	counts   map[*Collection]int64
 	parts    map[*Collection]int // that have yet to end a selected collection
+	lost     []string            // the collections that could not be read
 	window   window
 	turn     chan window // on which the last batch so far will pass the window on
 }
@@ -142,10 +145,14 @@ func (in *Input) run(parts []*part, job *Job, wanted window, stages func(p *part
 		err = r.readPart(parts[i])
 	}
 	err = cmp.Or(r.pool.Wait(), err)
-	if errors.Is(err, errEnough) {
-		return nil
+	if err != nil && !errors.Is(err, errEnough) {
+		return err
 	}
-	return err
+	if lists := job.tally != nil && !job.counts; len(r.lost) > 0 && !lists {
+		p := stream.Problemf(-1, "%s could not be read: %.200s", human.Plural(len(r.lost), "collection"), strings.Join(r.lost, ", "))
+		return stream.WithHint(p, "--salvage keeps what is whole, and --exclude-ns leaves a collection out")
+	}
+	return nil
 }
 
 func (r *run) readPart(p *part) error {
@@ -289,7 +296,10 @@ func (r *run) Send() error {
 // Report implements stream.Sink.
 func (r *run) Report(p *Problem) error {
 	if !p.Warning && !r.tolerant {
-		return p
+		if !errors.Is(p, stream.ErrContained) {
+			return p
+		}
+		r.lost = append(r.lost, p.Namespace)
 	}
 	if _, err := r.Chunk(); err != nil {
 		return err

@@ -12,7 +12,8 @@ import (
 // Select keeps the collections whose "db.collection" matches a pattern of include,
 // if that has any, and none of exclude. Patterns are as for path.Match, but a
 // slash is not special. One of include that has no dot, and matches nothing as it is,
-// matches the collection's name alone. If include leaves none, that is an error.
+// matches the collection's name alone. What mongodump leaves out of a data directory
+// needs a pattern that spells out its database, or "system.". If include leaves none, that is an error.
 func (in *Input) Select(include, exclude []string) error {
 	for _, pattern := range slices.Concat(include, exclude) {
 		if _, err := path.Match(pattern, ""); err != nil {
@@ -29,6 +30,10 @@ func (in *Input) Select(include, exclude []string) error {
 	in.catalog.Collections = nil
 	for _, p := range in.parts {
 		for i, c := range p.selected {
+			if c == nil && p.isNamed(i, include) {
+				c = p.Catalog().Collections[i]
+				p.selected[i] = c
+			}
 			// A time series that is unpacked still answers to the name of its buckets.
 			among := func(patterns []string) bool {
 				return matches(patterns, c) || p.series != nil && p.series[i] != nil && matches(patterns, p.Catalog().Collections[i])
@@ -46,7 +51,15 @@ func (in *Input) Select(include, exclude []string) error {
 	return nil
 }
 
-// Unselected returns the collections that Select has left out.
+// isNamed reports whether a pattern asks for a collection that is left out unless one does.
+func (p *part) isNamed(collection int, patterns []string) bool {
+	c, mark := p.Catalog().Collections[collection], p.namedBy(collection)
+	return mark != "" && slices.ContainsFunc(patterns, func(pattern string) bool {
+		return strings.Contains(pattern, mark) && matches([]string{pattern}, c) || pattern == c.Name && !strings.Contains(pattern, ".")
+	})
+}
+
+// Unselected returns the collections that Select has left out, and those of a data directory that are read only by name.
 func (in *Input) Unselected() (left []*Collection) {
 	for _, p := range in.parts {
 		for i, c := range p.Catalog().Collections {

@@ -28,6 +28,7 @@ type Collection = stream.Collection
 //	Prelude       []byte   // the text of prelude.json
 //	PreludeDB     string   // the database in whose folder that was, if any
 //	Deprecated    []string // the field names that readers skip unless asked
+//	Notes         []string // what the input is, in words, such as the time of a checkpoint
 type Catalog = stream.Catalog
 
 // Problem is the error for bad data, and its place.

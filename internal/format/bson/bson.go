@@ -48,8 +48,6 @@ func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 // SendAll sends all of the input as documents of c, but not their end. It shows each chunk to seen first, if that is set.
 func (f *Framer) SendAll(c *stream.Collection, seen func([]byte)) (err error) {
 	switch in := f.In; {
-	case isWiredTiger(in.Head()) && !in.IsBSON(&f.Options.Format): // its magic number is a fit size
-		err = f.Fail(c)
 	case f.Options.Salvage:
 		err = f.salvage(c, seen)
 	default:

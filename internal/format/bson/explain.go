@@ -25,8 +25,6 @@ func Explain(in *unwrap.Stream, format *codec.Format) *stream.Problem {
 		head = start
 	}
 	switch {
-	case isWiredTiger(head):
-		return problem(DataDirectoryHint, "this is a WiredTiger file from a MongoDB data directory, not BSON")
 	case len(head) >= 4 && unwrap.IsText(head[:min(len(head), 12)]):
 		end := 0
 		for end < min(len(head), 100) && unwrap.IsText(head[end:end+1]) {
@@ -56,13 +54,6 @@ func plural(n int) string {
 		return "1 byte is"
 	}
 	return fmt.Sprint(n, " bytes are")
-}
-
-// DataDirectoryHint says what to do with MongoDB's own files.
-const DataDirectoryHint = "start mongod on the directory and run mongodump first"
-
-func isWiredTiger(head []byte) bool {
-	return bytes.HasPrefix(head, []byte("\x41\xd8\x01\x00\x01\x00\x00\x00")) || bytes.HasPrefix(head, []byte("WiredTiger"))
 }
 
 func textHint(text []byte, atStart bool) string {

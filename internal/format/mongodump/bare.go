@@ -17,7 +17,7 @@ import (
 var (
 	exportSuffixes = []string{".json", ".jsonl", ".ndjson", ".ejson"}
 	otherSuffixes  = []string{
-		dataSuffix, oldDataSuffix, ".js", ".mjs", ".cjs", ".mongodb", ".py", ".md", ".txt", ".hex", ".xxd", ".b64", ".base64",
+		dataSuffix, oldDataSuffix, ".wt", ".js", ".mjs", ".cjs", ".mongodb", ".py", ".md", ".txt", ".hex", ".xxd", ".b64", ".base64",
 		".raw", ".cbson", ".db", ".dat", ".dump", ".bak", ".out", ".export", ".csv", ".tsv",
 	}
 )

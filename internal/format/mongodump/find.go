@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cbson/cbson/internal/format/bson"
-	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 )
 
@@ -80,18 +78,4 @@ func Dumps(files []unwrap.File) map[string][]unwrap.File {
 		}
 	}
 	return dumps
-}
-
-// RefuseDataDirectory returns an error if the files are a server's own.
-func RefuseDataDirectory(name string, files []unwrap.File) error {
-	hasDump := slices.ContainsFunc(files, func(f unwrap.File) bool { return IsDumpFile(f.Path) && path.Base(f.Path) != "storage.bson" })
-	for _, file := range files {
-		switch base := path.Base(file.Path); {
-		case base == "WiredTiger", base == "WiredTiger.wt", base == "_mdb_catalog.wt", base == "mongod.lock", base == "local.ns":
-			return &stream.Problem{File: name, Offset: -1, Message: "this is a MongoDB data directory, not a dump", Hint: bson.DataDirectoryHint}
-		case path.Ext(base) == ".wt" && !hasDump:
-			return &stream.Problem{File: name, Offset: -1, Message: "this is part of a MongoDB data directory, not a dump", Hint: bson.DataDirectoryHint}
-		}
-	}
-	return nil
 }

@@ -45,7 +45,7 @@ func Gather(in *convert.Input, definitions bool) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Report{Versions: mongodump.VersionsOf(in.Catalog())}
+	r := &Report{Versions: mongodump.VersionsOf(in.Catalog()), Notes: in.Catalog().Notes}
 	for _, l := range listings {
 		c := Collection{Namespace: l.Collection.Namespace(), Type: typeOf(l.Collection), Documents: l.Documents, BSONSize: l.BSONSize, Indexes: []string{}, First: l.First, Last: l.Last}
 		if l.StoredSize >= 0 {
