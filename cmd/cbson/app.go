@@ -30,6 +30,9 @@ const (
 
 // app is the streams and the flags that all commands share.
 type app struct {
+	keys keyFlags
+	// needed are the files, beside the inputs, that no output may replace: the bases of increments.
+	needed         []string
 	stdin          io.Reader
 	stdout, stderr io.Writer
 	disk           atomicfile.FS
@@ -82,6 +85,9 @@ Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage
 		for _, command := range group.commands {
 			c := command(a)
 			c.GroupID = group.title
+			for _, own := range append(c.Commands(), c) {
+				inGroup(own, groupInput, func() { a.keys.add(own) })
+			}
 			root.AddCommand(c)
 		}
 	}

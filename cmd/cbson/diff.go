@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -17,11 +18,11 @@ import (
 )
 
 type diffOptions struct {
-	input  inputFlags
-	output outputFlags
-	json   bool
-	most   int
-	inputs [2]*convert.Input
+	input      inputFlags
+	output     outputFlags
+	json, byID bool
+	most       int
+	inputs     [2]*convert.Input
 }
 
 func diffCommand(a *app) *cobra.Command {
@@ -36,11 +37,13 @@ too. Exit 0 if they are the same, and 1 if not.
 A bare file of documents is compared with the one collection of the other input, whatever
 that is called; --ns picks it.`,
 		Example: `  cbson diff dump backup.cbson
-  cbson diff orders.json backup.cbson --ns shop.orders --json`,
+  cbson diff orders.json backup.cbson --ns shop.orders --json
+  cbson diff --by-id monday.cbson tuesday.cbson`,
 		Args: cobra.ExactArgs(2),
 		RunE: func(_ *cobra.Command, args []string) error { return o.run(a, args) },
 	}
 	cmd.Flags().BoolVar(&o.json, "json", false, "print a line of JSON for each difference")
+	cmd.Flags().BoolVar(&o.byID, "by-id", false, "match documents by _id, in any order, and count those added, removed and changed")
 	numberFlag(cmd, &o.most, "max-differences", "show the first N differences", 1, math.MaxInt32)
 	o.output.add(cmd, toFileUsage)
 	o.input.add(cmd)
@@ -59,7 +62,11 @@ func (o *diffOptions) run(a *app, args []string) error {
 			err = o.open(a, args, again)
 			return o.inputs[0], o.inputs[1], err
 		}
-		result, err = diff.Compare(open, reopens(args[0]) && reopens(args[1]), o.most, len(o.input.include)+len(o.input.exclude) == 0)
+		if whole := len(o.input.include)+len(o.input.exclude) == 0; o.byID {
+			result, err = diff.CompareByID(open, o.most, whole)
+		} else {
+			result, err = diff.Compare(open, reopens(args[0]) && reopens(args[1]), o.most, whole)
+		}
 		if err != nil {
 			return err
 		}
@@ -70,6 +77,13 @@ func (o *diffOptions) run(a *app, args []string) error {
 				lines = human.AppendJSON(lines, d, "")
 			} else {
 				lines = append(lines, describeDifference(a, out, result.Differences[max(i-1, 0):i], d)...)
+			}
+		}
+		for _, tally := range result.Tallies {
+			if o.json {
+				lines = human.AppendJSON(lines, tally, "")
+			} else {
+				lines = fmt.Appendf(lines, "%s: %s\n", human.Clean(tally.Namespace), tally.Message)
 			}
 		}
 		_, err = out.Write(lines)
@@ -102,6 +116,10 @@ func (o *diffOptions) open(a *app, args []string, again bool) error {
 	for side := 0; side < len(args) && err == nil; side++ {
 		o.inputs[side], err = openSide(options, args[side])
 		options.Progress = nil
+		if err == nil {
+			a.needed = append(a.needed, o.inputs[side].Bases()...)
+			err = o.output.checkApart(a, args)
+		}
 	}
 	if err == nil {
 		err = o.selectAndRename()
@@ -148,7 +166,7 @@ func (o *diffOptions) selectAndRename() error {
 // describeDifference returns the lines of a difference, under a heading unless that is the one before's.
 func describeDifference(a *app, out *output, before []diff.Difference, d diff.Difference) string {
 	var lines strings.Builder
-	if len(before) == 0 || before[0].Namespace != d.Namespace || before[0].Document != d.Document {
+	if len(before) == 0 || before[0].Namespace != d.Namespace || before[0].Document != d.Document || !bytes.Equal(before[0].ID, d.ID) {
 		heading := d.Namespace
 		if d.Kind == "metadata" {
 			heading = cmp.Or(heading, "the whole dump") + ", metadata"

@@ -75,7 +75,7 @@ func (a *app) noteHidden(in *convert.Input, f *inputFlags) {
 }
 
 func (o *exportOptions) writeDump(a *app, in *convert.Input, args []string) error {
-	if err := o.output.checkApart(a, args); err != nil {
+	if err := cmp.Or(o.output.refuseLock(), o.output.checkApart(a, args)); err != nil {
 		return err
 	}
 	folder, err := atomicfile.CreateFolder(a.disk, o.output.path, o.output.force)

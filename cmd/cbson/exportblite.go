@@ -13,6 +13,7 @@ import (
 
 	"github.com/cbson/cbson/internal/format/blite"
 	"github.com/cbson/cbson/internal/kit/human"
+	"github.com/cbson/cbson/internal/kit/tempfile"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/convert"
 )
@@ -86,6 +87,10 @@ func (o *exportBLiteOptions) run(a *app, args []string) error {
 		report, err = o.export(a, in, nowhere{})
 	} else {
 		err = o.output.write(a, binary, args, func(out *output) (err error) {
+			if o.output.locks() {
+				report, err = o.exportInOrder(a, in, out)
+				return err
+			}
 			if !out.file.Regular() && o.output.path != os.DevNull {
 				return stream.Usagef("a BLite database needs a file of its own, and %s is none", o.output.path)
 			}
@@ -140,6 +145,20 @@ func (o *exportBLiteOptions) export(a *app, in *convert.Input, w io.WriterAt) (*
 	o.say(a, true, findingTable(report.Misfits, "what helps"))
 	a.printf("%s: %s BLite cannot hold what is listed above, so nothing was written\n", a.name, a.paint(a.stderr, "error:", color.FgRed))
 	return nil, status(exitData)
+}
+
+// exportInOrder is export for an output that cannot seek, through a temporary file.
+func (o *exportBLiteOptions) exportInOrder(a *app, in *convert.Input, out io.Writer) (*blite.Report, error) {
+	file, err := tempfile.New()
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }() // it has been copied
+	report, err := o.export(a, in, file)
+	if err == nil {
+		_, err = io.Copy(out, io.NewSectionReader(file, 0, report.Size))
+	}
+	return report, err
 }
 
 func findingTable(findings []blite.Finding, lastColumn string) string {

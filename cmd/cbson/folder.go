@@ -28,7 +28,7 @@ func (f *outputFlags) toFolder() bool {
 // writeFolder runs work, and gives its folder its name if it succeeds. --force
 // replaces one only if all in it is ours: such as this command would write.
 func (f *outputFlags) writeFolder(a *app, args []string, ours func(file string) bool, work func(*atomicfile.Folder) error) error {
-	if err := f.checkApart(a, args); err != nil {
+	if err := cmp.Or(f.refuseLock(), f.checkApart(a, args)); err != nil {
 		return err
 	}
 	folder, err := atomicfile.CreateFolder(a.disk, f.path, f.force)

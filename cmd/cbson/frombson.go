@@ -1,12 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 
+	"filippo.io/age"
 	"github.com/spf13/cobra"
 
 	"github.com/cbson/cbson/internal/job/diff"
@@ -61,6 +64,7 @@ func (o *writeOptions) add(cmd *cobra.Command, layout string) {
 	o.output.add(cmd, toFileUsage)
 	o.input.add(cmd)
 	o.input.addShaping(cmd)
+	cmd.Flags().Lookup("base").Usage = "write an increment: only what differs from this .cbson `FILE`"
 }
 
 func (o *writeOptions) run(a *app, args []string) error {
@@ -69,6 +73,8 @@ func (o *writeOptions) run(a *app, args []string) error {
 		return stream.Usagef("--raw needs --schema FILE: bare C-BSON cannot be read without its dictionary")
 	case o.input.schemaFile == "" && o.Frozen:
 		return stream.Usagef("--frozen-schema needs --schema FILE")
+	case o.raw && (o.input.Base != "" || o.output.locks()):
+		return stream.Usagef("--raw writes bare documents beside their schema, and does not go with --base or encryption")
 	case o.verify && (o.raw || o.output.toStdout()):
 		return stream.Usagef("--verify reads a .cbson file back, so it needs -o FILE and does not go with --raw")
 	}
@@ -83,6 +89,14 @@ func (o *writeOptions) run(a *app, args []string) error {
 		return err
 	} else if s := o.input.schema; s != nil {
 		o.Dictionary, options.Deprecated = s.Dictionary, s.Deprecated
+	}
+	if o.input.Base != "" {
+		o.Base, err = convert.Open(o.ownFiles(options), o.input.Base)
+		if err != nil {
+			return err
+		}
+		defer o.Base.Close()
+		a.needed = append(append(a.needed, o.input.Base), o.Base.Bases()...)
 	}
 	in, err := o.input.openWith(a, options, args)
 	if err != nil {
@@ -99,7 +113,7 @@ func (o *writeOptions) run(a *app, args []string) error {
 		if err := convert.ToCBSON(out, in, o.WriterOptions); err != nil || !o.verify {
 			return err
 		}
-		return o.readBack(a, out, in.Catalog(), written)
+		return o.readBack(a, out, o.ownFiles(options), in.Catalog(), written)
 	})
 	if _, done := errors.AsType[status](err); o.verify && (err == nil || done) {
 		a.notef("verified: %s reads back the same", o.output.path)
@@ -107,14 +121,24 @@ func (o *writeOptions) run(a *app, args []string) error {
 	return err
 }
 
-func (o *writeOptions) readBack(a *app, out *output, catalog *convert.Catalog, written diff.Digests) error {
-	if err := out.file.Sync(); err != nil {
+// ownFiles returns the options for the base, and for reading the output back.
+func (*writeOptions) ownFiles(input convert.Options) convert.Options {
+	return convert.Options{
+		WithDeprecated: true, InvalidUTF8: convert.AllowInvalidUTF8, Jobs: input.Jobs, MaxDepth: input.MaxDepth, MaxSize: input.MaxSize,
+		Identities: slices.Clip(input.Identities), Passphrase: input.Passphrase,
+	}
+}
+
+func (o *writeOptions) readBack(a *app, out *output, options convert.Options, catalog *convert.Catalog, written diff.Digests) error {
+	if err := cmp.Or(out.seal(), out.file.Sync()); err != nil {
 		return err
 	}
 	var read atomic.Int64
-	file, err := convert.NewReader(io.NewSectionReader(out.file, 0, out.size), convert.Options{
-		WithDeprecated: true, InvalidUTF8: convert.AllowInvalidUTF8, Jobs: o.input.Jobs, MaxDepth: o.input.MaxDepth, MaxSize: o.input.MaxSize, Progress: &read,
-	})
+	options.Base, options.Progress = o.input.Base, &read
+	if out.fileKey != nil {
+		options.Identities = append([]age.Identity{&ownKey{out.fileKey}}, options.Identities...)
+	}
+	file, err := convert.NewReader(io.NewSectionReader(out.file, 0, out.size), options)
 	if err == nil {
 		defer file.Close()
 		a.startProgress(file, &read, nil)

@@ -87,7 +87,10 @@ func (o *hexdumpOptions) showContainer(a *app, args []string) error {
 	if err != nil {
 		return err
 	}
-	request := format.Request{Path: paths[0], Format: o.input.Format, Member: o.input.Member, Options: stream.Options{Format: o.input.limits()}}
+	if err := a.keys.loadIdentities(); err != nil {
+		return err
+	}
+	request := format.Request{Keys: a.inputKeys(), Path: paths[0], Format: o.input.Format, Member: o.input.Member, Options: stream.Options{Format: o.input.limits()}}
 	if request.Path == "-" {
 		request.Path, request.Reader = "", a.stdin
 	}

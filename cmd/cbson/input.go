@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"os"
@@ -69,6 +70,7 @@ func (f *inputFlags) addReading(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.Member, "member", "", "read only what is at this `PATH` in a folder, a tar or a zip")
 	complete(cmd, "member", cobra.NoFileCompletions)
+	flags.StringVar(&f.Base, "base", "", "the base of an increment, if it is not beside it: a `FILE` or a folder")
 	choiceFlag(cmd, flags, &f.Format, "format", "override detection", format.Choices()...)
 	choiceFlag(cmd, flags, &f.dialect, "dialect", "another producer's grammar", format.BLite, format.LittleBSON, format.SingleStore)
 	flags.StringVar(&f.schemaFile, "schema", "", "the dictionary, in a `FILE`: a schema record, JSON, a .cbson file or a BLite database")
@@ -152,13 +154,15 @@ func (f *inputFlags) loadSchema() (err error) {
 // options turns the flags into options. If forWriter is set, --schema is the
 // output's, and the input's only if that is said to be bare C-BSON.
 func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
-	if err := f.loadQuery(); err != nil {
+	if err := cmp.Or(f.loadQuery(), a.keys.loadIdentities()); err != nil {
 		return convert.Options{}, err
 	}
 	o := f.Options
 	if f.measurements {
 		o.TimeSeries = convert.AllMeasurements
 	}
+	keys := a.inputKeys()
+	o.Identities, o.Passphrase = keys.Identities, keys.Passphrase
 	o.Stdin = a.stdin
 	o.Progress = &f.bytesRead
 	o.Limit = max(f.limit, 0)
@@ -205,6 +209,7 @@ func (f *inputFlags) openWith(a *app, o convert.Options, args []string) (*conver
 	if err != nil {
 		return nil, err
 	}
+	a.needed = append(a.needed, in.Bases()...)
 	err = in.Select(f.include, f.exclude)
 	if err == nil && f.name.db != "" {
 		err = in.Rename(f.name.db, f.name.collection)

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"filippo.io/age"
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/cbson/cbson/internal/testkit"
@@ -36,6 +37,13 @@ func TestScripts(t *testing.T) {
 			// unhex FILE HEX… writes bytes.
 			"unhex": func(ts *testscript.TestScript, _ bool, args []string) {
 				testkit.Write(fataler{ts}, ts.MkAbs(args[0]), testkit.Hex(strings.Join(args[1:], "")))
+			},
+			// keygen PRIVATE PUBLIC writes a new pair of age keys.
+			"keygen": func(ts *testscript.TestScript, _ bool, args []string) {
+				key, err := age.GenerateX25519Identity()
+				ts.Check(err)
+				testkit.Write(fataler{ts}, ts.MkAbs(args[0]), []byte(key.String()))
+				testkit.Write(fataler{ts}, ts.MkAbs(args[1]), []byte(key.Recipient().String()))
 			},
 			// poke FILE OFFSET HEX overwrites bytes.
 			"poke": func(ts *testscript.TestScript, _ bool, args []string) {

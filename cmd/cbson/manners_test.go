@@ -19,13 +19,13 @@ import (
 	"github.com/cbson/cbson/internal/testkit"
 )
 
-// shell returns a command line to run in a folder that has a copy of corpus/dump.
+// shell returns a command line to run in a folder that has a copy of the corpus.
 func shell(t *testing.T, line string) *exec.Cmd {
 	t.Helper()
 	cmd := exec.Command("bash", "-c", line)
 	cmd.Dir = t.TempDir()
 	cmd.Env = append(os.Environ(), "TERM=xterm", "NO_COLOR=")
-	testkit.Check(t, os.CopyFS(filepath.Join(cmd.Dir, "corpus", "dump"), os.DirFS(filepath.Join(testkit.Root(), "corpus", "dump"))))
+	testkit.Check(t, os.CopyFS(filepath.Join(cmd.Dir, "corpus"), os.DirFS(filepath.Join(testkit.Root(), "corpus"))))
 	return cmd
 }
 

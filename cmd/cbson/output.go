@@ -22,12 +22,14 @@ import (
 type outputFlags struct {
 	path  string
 	force bool
+	lockFlags
 }
 
 func (f *outputFlags) add(cmd *cobra.Command, usage string) {
 	inGroup(cmd, groupOutput, func() {
 		cmd.Flags().StringVarP(&f.path, "output", "o", "", usage)
 		cmd.Flags().BoolVar(&f.force, "force", false, "replace an existing output")
+		f.lockFlags.add(cmd)
 	})
 }
 
@@ -40,17 +42,37 @@ type output struct {
 	w    io.Writer
 	file *atomicfile.File // nil for stdout
 	size int64
+	// lock is set while what is written is being encrypted, with fileKey.
+	lock    io.WriteCloser
+	fileKey []byte
 }
 
 func (o *output) Write(b []byte) (int, error) {
+	if o.lock != nil {
+		return o.lock.Write(b)
+	}
+	return o.store(b)
+}
+
+func (o *output) store(b []byte) (int, error) {
 	n, err := o.w.Write(b)
 	o.size += int64(n)
 	return n, err
 }
 
-func (o *output) commit() error {
-	if o.file == nil {
+// seal ends the encryption, if there is any.
+func (o *output) seal() error {
+	lock := o.lock
+	if lock == nil {
 		return nil
+	}
+	o.lock = nil
+	return lock.Close()
+}
+
+func (o *output) commit() error {
+	if err := o.seal(); err != nil || o.file == nil {
+		return err
 	}
 	return o.file.Commit()
 }
@@ -68,6 +90,22 @@ const text, binary content = false, true
 
 // create starts the output of a command that reads args, or stdin.
 func (f *outputFlags) create(a *app, kind content, args []string) (*output, error) {
+	out, err := f.createPlain(a, kind || content(f.locks()), args)
+	if err != nil || !f.locks() {
+		return out, err
+	}
+	out.lock, err = f.lock(writerFunc(func(b []byte) error {
+		_, err := out.store(b)
+		return err
+	}), &a.keys, &out.fileKey)
+	if err != nil {
+		out.discard()
+		return nil, err
+	}
+	return out, nil
+}
+
+func (f *outputFlags) createPlain(a *app, kind content, args []string) (*output, error) {
 	if err := f.checkApart(a, args); err != nil {
 		return nil, err
 	}
@@ -143,6 +181,11 @@ func (f *outputFlags) checkApart(a *app, args []string) error {
 	if out == nil {
 		return nil
 	}
+	for _, base := range a.needed {
+		if info := statOf(nil, base); info != nil && (os.SameFile(info, out) || out.IsDir() && within(base, out)) {
+			return stream.Usagef("the output would replace %s, which an increment rests on: choose another name", base)
+		}
+	}
 	if len(args) == 0 {
 		args = []string{"-"}
 	}
@@ -196,7 +239,10 @@ func (a *app) convert(in *convert.Input, f *inputFlags, to *outputFlags, kind co
 	err := to.write(a, kind, args, func(out *output) error {
 		a.startProgress(in, &f.bytesRead, out.w)
 		defer func() { size = out.size }()
-		return work(out)
+		if err := work(out); err != nil {
+			return err
+		}
+		return out.seal()
 	})
 	if err == nil && summary {
 		a.summarize(in, f, size)

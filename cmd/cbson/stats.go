@@ -56,7 +56,7 @@ func (o *statsOptions) run(a *app, args []string) error {
 	return a.convert(in, &o.input, &o.output, text, args, false, func(out *output) error {
 		page := &output{w: io.Discard}
 		if o.html != "" {
-			page, err = (&outputFlags{path: o.html, force: o.output.force}).create(a, text, args)
+			page, err = (&outputFlags{path: o.html, force: o.output.force, lockFlags: o.output.lockFlags}).create(a, text, args)
 			if err != nil {
 				return err
 			}
@@ -72,7 +72,7 @@ func (o *statsOptions) run(a *app, args []string) error {
 		a.startProgress(in, &o.input.bytesRead, nil)
 		report, err := stats.Gather(in, name, options)
 		if err == nil && in.Format() == format.BLite && len(args) > 0 && reopens(args[0]) {
-			report.BLite, err = pageUse(args[0])
+			report.BLite, err = pageUse(a, args[0])
 		}
 		if err == nil && o.html != "" {
 			err = report.HTML(page, cmp.Or(o.top, 25))
@@ -92,8 +92,8 @@ func (o *statsOptions) run(a *app, args []string) error {
 	})
 }
 
-func pageUse(path string) (*blite.Use, error) {
-	opened, err := format.Open(format.Request{Path: path, Format: format.BLite})
+func pageUse(a *app, path string) (*blite.Use, error) {
+	opened, err := format.Open(format.Request{Path: path, Format: format.BLite, Keys: a.inputKeys()})
 	if err != nil {
 		return nil, err
 	}

@@ -90,6 +90,9 @@ func (o *validateOptions) validate(a *app, path string) error {
 		return err
 	}
 	defer in.Close()
+	if err := o.output.checkApart(a, []string{path}); err != nil { // only now are its bases known
+		return err
+	}
 	a.startProgress(in, &o.input.bytesRead, nil)
 	err = convert.Validate(in)
 	o.documents += in.Summary().Documents

@@ -2,6 +2,7 @@ package format
 
 import (
 	"cmp"
+	"errors"
 	"path"
 	"path/filepath"
 	"slices"
@@ -196,6 +197,8 @@ func (t *tree) sniff(file unwrap.File) string {
 	in.Salvage(&unwrap.Repairs{}) // so that what can be put right is still recognised
 	kind, err := detect(in, &request)
 	switch {
+	case errors.Is(err, unwrap.ErrLocked): // opening it says so
+		return CBSON
 	case err != nil, kind == BSON && !in.IsBSON(&t.Options.Format):
 		return ""
 	case slices.Contains(in.Layers, unwrap.MarkdownLayer): // a README has examples, not data

@@ -44,6 +44,9 @@ func detect(in *unwrap.Stream, r *Request) (string, error) {
 
 // peelBinary takes off compression, or what has spoilt it, and reports whether there was any.
 func (d *detector) peelBinary() (bool, error) {
+	if found, err := d.in.Decrypt(d.Keys); found {
+		return true, err
+	}
 	if d.wentThroughTerminal() {
 		return true, d.in.UndoTerminal()
 	}

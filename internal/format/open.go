@@ -29,7 +29,10 @@ type Request struct {
 	Encoding string
 	// Member is the path of what to read in a folder, a tar or a zip, if not all of it.
 	Member string
-	JSON   extjson.ParseOptions
+	// Base is where to look for the base of an increment: a file or a folder.
+	Base string
+	Keys unwrap.Keys
+	JSON extjson.ParseOptions
 	// Options.Format has the limits, and the names and dialect of bare C-BSON.
 	Options stream.Options
 	Watch   unwrap.Watch
@@ -59,6 +62,8 @@ type Opened struct {
 	member string
 	// path is that of the file, if it is one on disk, beside which others may be found.
 	path string
+	// sibling, if it is in a tar or a zip, opens a file beside it there.
+	sibling func(name string) (*unwrap.Stream, error)
 	// describe returns the collection of a bare format, and named is that.
 	describe func() (*stream.Collection, error)
 	named    *stream.Collection
@@ -202,6 +207,9 @@ func (o *Opened) open() (err error) {
 		return err
 	}
 	o.Source, err = f.open(o)
-	o.Bare = err == nil && f.bare && len(o.Catalog().Collections) == 1
-	return err
+	if err != nil {
+		return err
+	}
+	o.Bare = f.bare && len(o.Catalog().Collections) == 1
+	return o.attachBases()
 }

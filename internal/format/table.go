@@ -150,8 +150,8 @@ var table = []row{
 }
 
 func openBLite(o *Opened) (*blite.Database, error) {
-	if o.in.HasPrefix(blite.EncryptedMagic) {
-		return nil, blite.Encrypted(o.Name)
+	if o.in.HasPrefix(blite.EncryptedMagic) && o.request.Keys.Passphrase == nil {
+		return nil, unwrap.Locked(o.Name, "this BLite database is encrypted", "give the passphrase with --passphrase-file FILE")
 	}
 	if o.path == "" {
 		return nil, stream.Usagef("a BLite database cannot come through a pipe, a tar or a zip, as its documents may be in the log beside it: name its file")
@@ -160,7 +160,7 @@ func openBLite(o *Opened) (*blite.Database, error) {
 		return nil, err
 	}
 	o.Size = 0 // pages are read in any order, some never and some twice
-	return blite.Open(o.in, unwrap.TrimCompression(o.path))
+	return blite.Open(o.in, unwrap.TrimCompression(o.path), o.request.Keys.Passphrase)
 }
 
 func find(name string) *row {

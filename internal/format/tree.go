@@ -126,8 +126,9 @@ func (t *tree) openFile(file unwrap.File) error {
 	outer.Name = inner.Name
 	outer.Format = inner.Format
 	outer.path, outer.describe = inner.path, inner.describe
+	outer.sibling = inner.sibling
 	if t.dir != "" {
-		outer.Size = inner.Size
+		outer.Size, outer.sibling = inner.Size, nil
 	}
 	return outer.open()
 }
@@ -141,15 +142,16 @@ func (t *tree) identifyFile(file unwrap.File) (*Opened, error) {
 	if t.dir != "" {
 		inner.path = filepath.Join(t.request.Path, filepath.FromSlash(file.Path))
 	}
+	dir := path.Dir(file.Path)
+	inner.sibling = func(name string) (*unwrap.Stream, error) {
+		i := slices.IndexFunc(t.files, func(f unwrap.File) bool { return f.Path == path.Join(dir, name) && f.Open != nil })
+		if i < 0 {
+			return nil, &fs.PathError{Op: "open", Path: name, Err: fs.ErrNotExist}
+		}
+		return t.files[i].Open()
+	}
 	inner.describe = func() (*stream.Collection, error) {
-		dir := path.Dir(file.Path)
-		return mongodump.Describe(t.folderName(dir), path.Base(file.Path), func(name string) (*unwrap.Stream, error) {
-			i := slices.IndexFunc(t.files, func(f unwrap.File) bool { return f.Path == path.Join(dir, name) && f.Open != nil })
-			if i < 0 {
-				return nil, &fs.PathError{Op: "open", Path: name, Err: fs.ErrNotExist}
-			}
-			return t.files[i].Open()
-		})
+		return mongodump.Describe(t.folderName(dir), path.Base(file.Path), inner.sibling)
 	}
 	if err := inner.detect(); err != nil {
 		in.Close()

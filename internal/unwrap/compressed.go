@@ -110,10 +110,10 @@ func (s *Stream) IsBSON(limits *codec.Format) bool {
 	return len(doc) >= size && f.Validate(doc[:size]) == nil
 }
 
-// TrimCompression returns a file name without any suffix of compression.
+// TrimCompression returns a file name without any suffix of compression or encryption.
 func TrimCompression(name string) string {
 	switch ext := path.Ext(name); ext {
-	case ".gz", ".zst", ".zstd", ".xz", ".bz2", ".s2", ".sz", ".lz4", ".snappy":
+	case ".gz", ".zst", ".zstd", ".xz", ".bz2", ".s2", ".sz", ".lz4", ".snappy", ".age":
 		return TrimCompression(strings.TrimSuffix(name, ext))
 	}
 	return name

@@ -168,9 +168,8 @@ func (l *tarLister) add(h *tar.Header, content io.Reader) (err error) {
 
 type tarSpool struct {
 	tar  *Stream
-	file tempfile.File
+	file *tempfile.File
 	w    *s2.Writer
-	end  int64
 }
 
 func newTarSpool(s *Stream) (*tarSpool, error) {
@@ -183,14 +182,13 @@ func newTarSpool(s *Stream) (*tarSpool, error) {
 }
 
 func (t *tarSpool) add(name string, r io.Reader) (open func() (*Stream, error), err error) {
-	start := t.end
+	start := t.file.Written()
 	t.w.Reset(t.file)
 	// Hiding ReadFrom keeps a cut entry an error: that method takes it for the end.
 	_, copyErr := io.Copy(struct{ io.Writer }{t.w}, r)
 	closeErr := t.w.Close() // what came before a cut is kept for salvage
-	t.end, err = t.file.Seek(0, io.SeekCurrent)
-	err = cmp.Or(closeErr, err, copyErr)
-	size := t.end - start
+	err = cmp.Or(closeErr, copyErr)
+	size := t.file.Written() - start
 	return func() (*Stream, error) {
 		return t.tar.member(name, s2.NewReader(io.NewSectionReader(t.file, start, size))), nil
 	}, err

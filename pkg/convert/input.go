@@ -165,6 +165,16 @@ func (in *Input) Storage() (o WriterOptions) {
 	return o
 }
 
+// Bases returns the files that the inputs are increments of, directly or not.
+func (in *Input) Bases() (names []string) {
+	for _, p := range in.parts {
+		if r, ok := p.Source.(*cbson.Reader); ok {
+			names = append(names, r.Bases()...)
+		}
+	}
+	return names
+}
+
 // Close releases the inputs. It does not close Stdin.
 func (in *Input) Close() {
 	in.stop(os.ErrClosed)

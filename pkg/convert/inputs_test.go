@@ -163,7 +163,7 @@ func TestRefusedWithTheCause(t *testing.T) {
 		`document 4, byte [0-9]+: .*"2026-01-05T10:00`:   append(slices.Clone(docs), "2026-01-05T10:00:00 done dumping\r\n"...),
 		"PowerShell.*-o":                                 utf16Text(string(redirected), true, false),
 		"document 3, byte [0-9]+: .*7 bytes are missing": docs[:len(docs)-7],
-		"WiredTiger.*mongodump":                          append(testkit.Hex("41d80100 01000000 d80823b7"), make([]byte, 200_000)...),
+		"no checkpoint is named.*--salvage":              append(testkit.Hex("41d80100 01000000 d80823b7"), make([]byte, 200_000)...),
 		"line 1, column 9, .*--encoding":                 []byte("{a: 'caf\xe9s'}"),
 		"half a surrogate":                               append(utf16Text(`{a: "`, true, false), 0x00, 0xD8, '"', 0, '}', 0),
 		"gzip data is cut short":                         gzipped[:len(gzipped)-4],

@@ -7,6 +7,8 @@ import (
 	"os"
 	"sync/atomic"
 
+	"filippo.io/age"
+
 	"github.com/cbson/cbson/internal/format"
 	"github.com/cbson/cbson/internal/kit/ordered"
 	"github.com/cbson/cbson/internal/stream"
@@ -56,6 +58,11 @@ type Options struct {
 	Format Format
 	// Member is the path of the file or folder to read in a folder, a tar or a zip. It may go on into one inside.
 	Member string
+	// Base is the file that an increment was made from, or the folder that has it, if it is not beside the increment.
+	Base string
+	// Identities open an input that is encrypted with age. Passphrase, if set, is called for one that needs that.
+	Identities []age.Identity
+	Passphrase func() (string, error)
 	// Encoding names the code page of text that is not Unicode.
 	Encoding string
 	// JSON says what JSON is accepted. Its limits are taken from those below.
@@ -109,6 +116,7 @@ func (o *Options) check() error {
 
 func (o *Options) request(ctx context.Context, name string) format.Request {
 	r := format.Request{Path: name, Format: o.Format, Member: o.Member, Encoding: o.Encoding, JSON: o.JSON, Watch: unwrap.Watch{Context: ctx, Progress: o.Progress}}
+	r.Base, r.Keys = o.Base, unwrap.Keys{Identities: o.Identities, Passphrase: o.Passphrase}
 	if name == "-" {
 		r.Path = ""
 		r.Reader = cmp.Or(o.Stdin, io.Reader(os.Stdin))

@@ -46,6 +46,9 @@ type WriterOptions struct {
 	Dictionary *codec.Dictionary
 	// Frozen makes a name that Dictionary lacks an error.
 	Frozen bool
+	// Base, if set, is a .cbson file, freshly opened by its name, and only what differs from it is
+	// stored. It must stay open as long as the writer, and is of no other use afterwards.
+	Base *Input
 	// Tee, if set, is shown the documents as they are written, back to back.
 	Tee func(c *Collection, docs []byte)
 	// Report, if set, is given the writer's warnings when it is closed. ToCBSON

@@ -27,6 +27,9 @@ func driver(job, argument string) error {
 	if err != nil {
 		return err
 	}
+	if night, err := strconv.ParseUint(job, 10, 64); err == nil {
+		return writeNight(out, bufio.NewReaderSize(f, 1<<20), night)
+	}
 	for in := bufio.NewReaderSize(f, 1<<20); err == nil; {
 		var doc bson.Raw
 		var line []byte

@@ -82,6 +82,18 @@ func TestValidate(t *testing.T) {
 	}
 }
 
+func TestEncrypted(t *testing.T) {
+	open := func(passphrase string) (map[string][]byte, error) {
+		return collect(convert.Open(convert.Options{Passphrase: func() (string, error) { return passphrase, nil }}, testkit.Data(t, "blite/encrypted/app.db")))
+	}
+	if got, err := open("secret"); err != nil || len(got["notes"]) != 612 {
+		t.Errorf("%d bytes: %v", len(got["notes"]), err)
+	}
+	if _, err := open("Secret"); err == nil || !strings.Contains(err.Error(), "the passphrase is wrong") {
+		t.Error(err)
+	}
+}
+
 func TestRulesHoldForWhatBLiteOpened(t *testing.T) {
 	file := testkit.Read(t, testkit.Data(t, "blite/accepted/app.db"))
 	testkit.Check(t, checkRules(file, false))

@@ -39,7 +39,7 @@ type Exporter struct {
 	notes   []string
 
 	// With Coerce, what an _id becomes depends on all of its collection's, so the documents wait here.
-	spool  tempfile.File
+	spool  *tempfile.File
 	queued *bufio.Writer
 
 	overflowed  int64
@@ -236,7 +236,7 @@ func (e *Exporter) changes() (notes []string) {
 // Close releases the temporary files.
 func (e *Exporter) Close() {
 	e.keys.Close()
-	if e.spool.File != nil {
+	if e.spool != nil {
 		_ = e.spool.Close() // its content is not wanted
 	}
 }

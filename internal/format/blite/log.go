@@ -110,7 +110,11 @@ func (p *pager) readLog(record func(logRecord), gap func(logGap)) error {
 // are applied too, which only salvage comes to see.
 func (p *pager) applyLog() (problems []*stream.Problem, err error) {
 	if p.log.HasPrefix(EncryptedMagic) {
-		return nil, Encrypted(p.log.Name)
+		plain, err := p.passphrase.decryptLog(p.log)
+		if err != nil {
+			return nil, err
+		}
+		p.log = plain
 	}
 	open := map[uint64][]logRecord{}
 	record := func(rec logRecord) {

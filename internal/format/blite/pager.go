@@ -2,6 +2,7 @@ package blite
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -53,11 +54,12 @@ func splitID(id uint32) (file, number uint32) {
 
 // pager reads pages as they are once the log is applied. It writes nothing.
 type pager struct {
-	size   int
-	files  map[uint32]*unwrap.Stream // by the id of their page 0
-	log    *unwrap.Stream            // nil if there is none
-	logged map[uint32]int64          // where in it a page's last committed image is
-	cache  [256]struct {
+	passphrase Passphrase
+	size       int
+	files      map[uint32]*unwrap.Stream // by the id of their page 0
+	log        *unwrap.Stream            // nil if there is none
+	logged     map[uint32]int64          // where in it a page's last committed image is
+	cache      [256]struct {
 		id   uint32
 		page page
 	}
@@ -70,7 +72,11 @@ func (p *pager) openCompanions(path string) (err error) {
 		s, failure := unwrap.Open(name, unwrap.Watch{})
 		if failure == nil {
 			main.Own(closer(s.Close))
-			if s.At != nil {
+			if s.At != nil && filepath.Ext(name) != ".wal" {
+				s, failure = p.passphrase.decrypt(s)
+				err = cmp.Or(err, failure)
+			}
+			if s != nil && s.At != nil {
 				return s
 			}
 		} else if !isAbsent(failure) {
@@ -107,11 +113,6 @@ type closer func()
 func (c closer) Close() error {
 	c()
 	return nil
-}
-
-// Encrypted returns the refusal of an encrypted file.
-func Encrypted(file string) error {
-	return &stream.Problem{File: file, Offset: -1, Message: "this BLite database is encrypted, and cbson cannot read it", Hint: "copy it to an unencrypted one with BLite"}
 }
 
 // place returns the file and the offset of a page.

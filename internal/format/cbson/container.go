@@ -6,6 +6,7 @@ import (
 
 	"github.com/cbson/cbson/internal/format/bson"
 	"github.com/cbson/cbson/internal/format/cbson/column"
+	"github.com/cbson/cbson/internal/kit/pack"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/hexdump"
@@ -61,12 +62,15 @@ func (r *Reader) label(out *stream.Labeller, f frame, payload []byte) error {
 	text := "skipped"
 	switch f.kind {
 	case kindCatalog:
-		cat, err := decodeCatalog(payload, r.limit)
+		cat, err := r.decodeCatalog(payload)
 		if err != nil {
 			return err
 		}
 		r.catalog = cat
 		text = fmt.Sprint("collections: ", len(cat.Collections))
+		if r.link != nil {
+			text += fmt.Sprintf(", base: %q", r.link.name)
+		}
 	case kindNames:
 		known := len(r.dictionary.Fields())
 		if err := addNames(&r.dictionary, payload); err != nil {
@@ -117,6 +121,13 @@ func (r *Reader) labelBlock(out *stream.Labeller, payload []byte) error {
 		text = name + " ends"
 	}
 	out.Add(len(payload)-len(b.data), hexdump.Header, 1, name, text)
+	if b.layout == Changes {
+		c, err := parseChanges(&b, r.limit, new(pack.Unpacker))
+		if err == nil {
+			out.Add(len(b.data), hexdump.Data, 1, name, fmt.Sprintf("changes to the base; edits: %d, bytes of patches: %d, new documents: %d", len(c.edits), len(c.patches), c.fresh.count))
+		}
+		return err
+	}
 	if b.layout == Rows {
 		if len(b.data) > 0 {
 			out.Add(len(b.data), hexdump.Data, 1, name, fmt.Sprintf("rows, %d-byte ids, compression %v, %d bytes unpacked", b.idWidth, b.method, b.rawSize))

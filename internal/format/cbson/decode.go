@@ -22,6 +22,9 @@ type sentBlock struct {
 	sieve   *stream.Sieve
 	counts  bool
 	summary summary // to be checked
+	// reader and key are set for a block of changes: its file, and its collection.
+	reader  *Reader
+	key     string
 	file    stream.Origin
 	formats [2]codec.Format // of a C-BSON row, and of a plain one
 	bson    []byte          // the documents, which the pipeline can pass on as they are
@@ -31,6 +34,7 @@ type sentBlock struct {
 type blockDecoder struct {
 	unpacker pack.Unpacker
 	columns  column.Decoder
+	fetcher  fetcher
 	raw      []byte
 	rows     []row
 }
@@ -45,14 +49,45 @@ type row struct {
 
 func unpackBlock(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
 	b, d := stream.Reuse[sentBlock](&c.State), stream.Reuse[blockDecoder](scratch)
-	unpack := d.unpackRows
-	if b.layout == Columns {
-		unpack = d.unpackColumns
+	unpack := d.unpackPlain
+	if b.layout == Changes {
+		unpack = d.unpackChanges
 	}
-	if err := unpack(b, c, yield); err != nil {
+	err := unpack(b, c, yield)
+	if p, inBase := errors.AsType[*stream.Problem](err); inBase {
+		own := *p // other workers may have met it too
+		return &own
+	} else if err != nil {
 		return b.file.Locate(frameProblem(b.at, fmt.Sprintf("the block of documents %d to %d", b.first, b.first+int64(b.count)-1), err))
 	}
 	return nil
+}
+
+func formatsOf(b *block, names *codec.Names, limits codec.Format) [2]codec.Format {
+	plain := codec.Format{MaxDepth: limits.MaxDepth, MaxSize: limits.MaxSize, AllowInvalidUTF8: limits.AllowInvalidUTF8}
+	rows := plain
+	rows.IDWidth = b.idWidth
+	rows.Names = names
+	rows.InlineNames = true
+	return [2]codec.Format{rows, plain}
+}
+
+func (d *blockDecoder) unpackPlain(b *sentBlock, c *stream.Chunk, yield func(stream.Stored) bool) error {
+	if b.layout == Columns {
+		return d.unpackColumns(b, c, yield)
+	}
+	return d.unpackRows(b, c, yield)
+}
+
+func (d *blockDecoder) unpackChanges(b *sentBlock, c *stream.Chunk, yield func(stream.Stored) bool) (err error) {
+	b.bson, err = d.fetcher.apply(b.bson[:0], b.reader, b.formats[0].Names, b.key, &b.block)
+	if err == nil {
+		err = b.summary.check(b.bson, b.formats[1])
+	}
+	if err == nil {
+		b.yieldAll(c.Offset, nil, yield)
+	}
+	return err
 }
 
 func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(stream.Stored) bool) (err error) {
@@ -67,7 +102,12 @@ func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(s
 		return err
 	}
 	c.Certain = d.columns.Certain
-	offset := c.Offset
+	b.yieldAll(c.Offset, verdicts, yield)
+	return nil
+}
+
+// yieldAll yields the documents in bson. verdicts, if set, say which of the block's those are.
+func (b *sentBlock) yieldAll(offset int64, verdicts []stream.Verdict, yield func(stream.Stored) bool) {
 	for doc := range stream.Split(b.bson) {
 		stored := stream.Stored{Bytes: doc, Format: &b.formats[1], Offset: offset, Kept: true}
 		if verdicts != nil {
@@ -79,7 +119,6 @@ func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(s
 		}
 		offset += int64(len(doc))
 	}
-	return nil
 }
 
 // check holds all of a block's documents to what the file says of them.

@@ -2,6 +2,7 @@ package cbson
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"slices"
 	"sync"
@@ -21,6 +22,7 @@ const plainMark = 0x80
 type job struct {
 	block block
 	docs  []byte
+	key   string // of the collection
 	// Blocks are encoded side by side, but new names get their ids in block order:
 	// a worker waits for turn before it adds one, and closes named when it has added all.
 	turn, named chan struct{}
@@ -51,6 +53,7 @@ type blockEncoder struct {
 	packer  pack.Packer
 	columns *column.Encoder
 	checker column.Decoder
+	differ  *differ
 	names   *codec.Names // as of the job's block
 	rows    []byte
 	trial   []byte
@@ -63,6 +66,15 @@ func newBlockEncoder(o *Options, state *shared) *blockEncoder {
 		e.columns = column.NewEncoder(o.Method, o.Level)
 	}
 	return e
+}
+
+// work returns the worker's function.
+func (e *blockEncoder) work() func(*job) {
+	if e.options.Base == nil {
+		return e.encode
+	}
+	e.differ = &differ{Base: e.options.Base}
+	return e.encodeChanges
 }
 
 func (e *blockEncoder) assign(name []byte, t codec.Type) uint16 {
@@ -101,7 +113,7 @@ func (e *blockEncoder) encode(j *job) {
 	}
 	<-j.turn
 	j.fields = e.shared.dictionary.Fields()
-	b.first = e.shared.written[b.collection] + 1
+	b.first = cmp.Or(b.first, e.shared.written[b.collection]+1)
 	e.names = e.shared.dictionary.Names()
 	e.shared.written[b.collection] += int64(b.count)
 	close(j.named)

@@ -27,6 +27,10 @@ func appendPacked(dst, raw []byte, p *pack.Packer, m pack.Method) []byte {
 }
 
 func readPacked(b []byte, limit int) (pack.Cursor, error) {
+	return unpackWith(new(pack.Unpacker), b, limit)
+}
+
+func unpackWith(u *pack.Unpacker, b []byte, limit int) (pack.Cursor, error) {
 	c := pack.Cursor{Rest: b}
 	m, size := pack.Method(c.Byte()), c.Int(math.MaxInt)
 	if c.Bad {
@@ -34,7 +38,7 @@ func readPacked(b []byte, limit int) (pack.Cursor, error) {
 	} else if size > limit {
 		return c, tooLarge(size, limit)
 	}
-	raw, err := new(pack.Unpacker).Append(nil, c.Rest, m, size)
+	raw, err := u.Append(nil, c.Rest, m, size)
 	return pack.Cursor{Rest: raw}, err
 }
 
@@ -57,6 +61,7 @@ const (
 	tagArchiveHeader
 	tagPrelude
 	tagDeprecated
+	tagBase
 )
 
 func flag(set bool, bit int) int {
@@ -66,9 +71,13 @@ func flag(set bool, bit int) int {
 	return 0
 }
 
-func encodeCatalog(cat *stream.Catalog) []byte {
+func encodeCatalog(cat *stream.Catalog, base *Base) []byte {
 	var out []byte
 	record := func(tag int, body []byte) { out = pack.AppendBytes(pack.AppendInts(out, tag), body) }
+	if base != nil {
+		record(tagFeature, []byte(incrementFeature))
+		record(tagBase, base.link.encode())
+	}
 	for _, c := range cat.Collections {
 		body := pack.AppendInts(nil, flag(c.Metadata != nil, hasMetadata)|flag(c.View, isView)|flag(c.Buckets, hasBuckets)|flag(c.Dumped, wasDumped))
 		body = pack.AppendBytes(pack.AppendBytes(pack.AppendBytes(body, c.DB), c.Name), c.FileName)
@@ -89,7 +98,9 @@ func encodeCatalog(cat *stream.Catalog) []byte {
 // errUnknown marks what is sound but needs a newer release.
 var errUnknown = errors.New("unknown to this release")
 
-func decodeCatalog(payload []byte, limit int) (*stream.Catalog, error) {
+// decodeCatalog also notes the base that the catalog names.
+func (r *Reader) decodeCatalog(payload []byte) (*stream.Catalog, error) {
+	limit := r.limit
 	c, err := readPacked(payload, limit)
 	if err != nil {
 		return nil, err
@@ -99,7 +110,14 @@ func decodeCatalog(payload []byte, limit int) (*stream.Catalog, error) {
 		tag, body := c.Uint(), pack.Cursor{Rest: c.Bytes()}
 		switch tag {
 		case tagFeature:
-			return nil, fmt.Errorf("it requires the feature %q, which is %w", body.Rest, errUnknown)
+			if string(body.Rest) != incrementFeature {
+				return nil, fmt.Errorf("it requires the feature %q, which is %w", body.Rest, errUnknown)
+			}
+		case tagBase:
+			r.link, err = parseLink(body.Rest)
+			if err != nil {
+				return nil, err
+			}
 		case tagCollection:
 			flags := body.Uint()
 			coll := &stream.Collection{DB: string(body.Bytes()), Name: string(body.Bytes()), FileName: string(body.Bytes())}
@@ -171,13 +189,15 @@ type Layout byte
 const (
 	Rows Layout = iota
 	Columns
+	// Changes says which documents of the base a block has, and how they differ.
+	Changes
 )
 
 func (l Layout) String() string {
-	if l > Columns {
+	if l > Changes {
 		return fmt.Sprint("layout ", byte(l))
 	}
-	return [...]string{"rows", "columns"}[l]
+	return [...]string{"rows", "columns", "changes"}[l]
 }
 
 // extent is what both a block and its index entry say of it.
@@ -225,7 +245,7 @@ func parseBlock(payload []byte, limit int) (block, error) {
 		return b, errMalformed
 	case b.bsonSize > limit:
 		return b, tooLarge(b.bsonSize, limit)
-	case b.layout > Columns:
+	case b.layout > Changes:
 		return b, fmt.Errorf("%v is %w", b.layout, errUnknown)
 	case b.method > pack.S2:
 		return b, fmt.Errorf("compression %v is %w", b.method, errUnknown)

@@ -29,6 +29,12 @@ type Reader struct {
 	found     *salvaged
 	stored    map[*stream.Collection]int64 // once it is asked for
 
+	// link is set for an increment, and base once that is attached. names are those of a file that is a base.
+	link  *link
+	base  *level
+	shelf *shelf
+	names *codec.Names
+
 	// Layout and Method say whether any block read so far is columns, or compressed.
 	Layout Layout
 	Method pack.Method
@@ -56,7 +62,7 @@ func Open(in *unwrap.Stream, o *stream.Options) (*Reader, error) {
 			return nil, err
 		case f.kind == kindCatalog:
 			r.seen.catalog = payload
-			r.catalog, err = decodeCatalog(payload, r.limit)
+			r.catalog, err = r.decodeCatalog(payload)
 			if err != nil {
 				return nil, r.unusable(f, err)
 			}
@@ -71,7 +77,13 @@ func Open(in *unwrap.Stream, o *stream.Options) (*Reader, error) {
 func (r *Reader) Catalog() *stream.Catalog { return r.catalog }
 
 // Dictionary returns the dictionary as far as it has been read: all of it after Read.
-func (r *Reader) Dictionary() *codec.Dictionary { return &r.dictionary }
+// That of an increment has only the names of its new documents, so it gives nil.
+func (r *Reader) Dictionary() *codec.Dictionary {
+	if r.link != nil {
+		return nil
+	}
+	return &r.dictionary
+}
 
 func (r *Reader) damaged(p *stream.Problem) *stream.Problem {
 	return r.in.Origin().Locate(stream.WithHint(p, stream.SalvageHint))
@@ -124,6 +136,11 @@ func (r *Reader) next(in *unwrap.Stream, dst []byte) (frame, []byte, error) {
 
 // Read implements stream.Source.
 func (r *Reader) Read(sink stream.Sink, o *stream.Options) error {
+	if r.base != nil && o.Check {
+		if err := r.checkBases(sink, o); err != nil {
+			return err
+		}
+	}
 	if r.found != nil {
 		return r.readSalvaged(sink, o)
 	}
@@ -251,7 +268,7 @@ func (r *Reader) parseBlock(f frame, payload []byte) (block, error) {
 	if err != nil {
 		return b, r.unusable(f, err)
 	}
-	r.Layout = max(r.Layout, b.layout)
+	r.Layout = min(max(r.Layout, b.layout), Columns)
 	r.Method = max(r.Method, b.method)
 	return b, nil
 }
@@ -285,7 +302,7 @@ func (r *Reader) StoredSize(c *stream.Collection) (size int64, known bool) {
 			}
 		}
 	}
-	return r.stored[c], r.found == nil && len(r.in.Layers) == 0
+	return r.stored[c], r.found == nil && (len(r.in.Layers) == 0 || slices.Equal(r.in.Layers, []string{unwrap.AgeLayer}))
 }
 
 // send sends the block that is in the sink's current chunk.
@@ -294,13 +311,12 @@ func (r *Reader) send(sink stream.Sink, o *stream.Options, at int64, b *block, p
 	if err != nil {
 		return err
 	}
-	plain := codec.Format{MaxDepth: o.Format.MaxDepth, MaxSize: o.Format.MaxSize, AllowInvalidUTF8: o.Format.AllowInvalidUTF8}
-	rows := plain
-	rows.IDWidth = b.idWidth
-	rows.Names = r.dictionary.Names()
-	rows.InlineNames = true
 	sent := stream.Reuse[sentBlock](&chunk.State)
-	*sent = sentBlock{block: *b, at: at, file: r.in.Origin(), formats: [2]codec.Format{rows, plain}, bson: sent.bson}
+	*sent = sentBlock{block: *b, at: at, file: r.in.Origin(), formats: formatsOf(b, r.dictionary.Names(), o.Format), bson: sent.bson}
+	if b.layout == Changes {
+		sent.reader = r
+		sent.key = keyOf(r.catalog.Collections[b.collection])
+	}
 	if o.Fields != nil {
 		sent.fields = o.Fields(r.catalog.Collections[b.collection])
 	}

@@ -154,7 +154,7 @@ func ownFrames(frames []foundFrame, x *index) []foundFrame {
 func (r *Reader) recoverHead(frames []foundFrame, x *index) error {
 	var err error
 	if x != nil {
-		r.catalog, err = decodeCatalog(x.catalog, r.limit)
+		r.catalog, err = r.decodeCatalog(x.catalog)
 		err = errors.Join(err, addNames(&r.dictionary, x.names))
 	}
 	collections := 0
@@ -164,7 +164,7 @@ func (r *Reader) recoverHead(frames []foundFrame, x *index) error {
 			r.found.blocks = append(r.found.blocks, f)
 			collections = max(collections, min(f.block.collection+1, len(frames)+1<<16))
 		case f.kind == kindCatalog && x == nil && r.catalog == nil:
-			r.catalog, err = decodeCatalog(r.payloadOf(f, nil), r.limit)
+			r.catalog, err = r.decodeCatalog(r.payloadOf(f, nil))
 		case f.kind == kindNames && x == nil:
 			err = addNames(&r.dictionary, r.payloadOf(f, nil))
 		case kindName[f.kind] == "" && !f.optional():

@@ -28,6 +28,8 @@ type Options struct {
 	Limits codec.Format
 	// Dictionary, if set, is the dictionary to start from. The writer adds to it.
 	Dictionary *codec.Dictionary
+	// Base, if set, makes the file an increment.
+	Base *Base
 	// Observe, if set, is told of each block in order, as it is written.
 	Observe func(BlockInfo)
 	// Unchecked writes columns without decoding them first. It is for a file that is only measured.
@@ -66,6 +68,7 @@ type Writer struct {
 type pending struct {
 	parked []byte
 	ended  bool
+	count  int64 // of the documents flushed, if there is a base
 }
 
 // NewWriter starts a file of these collections. Close must be called.
@@ -78,11 +81,15 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 		wr.blockSize = column.BlockSize(o.Level)
 		items = o.Jobs + 1
 	}
+	if o.Base != nil {
+		wr.blockSize = incrementBlockSize
+		items = o.Jobs + 1
+	}
 	wr.shared.written = make([]int64, len(cat.Collections))
 	wr.shared.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
 	wr.out = fileWriter{w: w, catalog: cat, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
-	wr.out.start(cat, wr.shared.dictionary.Fields(), bson.MaxSize(&o.Limits)+slack)
-	wr.pool = ordered.Start(o.Jobs, items, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared).encode }, wr.out.block)
+	wr.out.start(cat, o.Base, wr.shared.dictionary.Fields(), bson.MaxSize(&o.Limits)+slack)
+	wr.pool = ordered.Start(o.Jobs, items, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared).work() }, wr.out.block)
 	return wr
 }
 
@@ -168,6 +175,14 @@ func (w *Writer) flush(collection int, last bool) error {
 		w.tail = w.tail[:0]
 	}
 	j.block = block{extent: extent{collection: collection, bsonSize: len(j.docs)}, last: last}
+	if w.options.Base != nil { // a worker needs its block's place before its turn
+		for range stream.Split(j.docs) {
+			j.block.count++
+		}
+		j.key = keyOf(w.out.catalog.Collections[collection])
+		j.block.first = p.count + 1
+		p.count += int64(j.block.count)
+	}
 	j.turn = w.named
 	j.named = make(chan struct{})
 	w.named = j.named
@@ -232,8 +247,8 @@ func (f *fileWriter) frame(kind byte, payload []byte) {
 
 func (f *fileWriter) packed(raw []byte) []byte { return appendPacked(nil, raw, &f.packer, f.method) }
 
-func (f *fileWriter) start(cat *stream.Catalog, fields []codec.Field, limit int) {
-	raw := encodeCatalog(cat)
+func (f *fileWriter) start(cat *stream.Catalog, base *Base, fields []codec.Field, limit int) {
+	raw := encodeCatalog(cat, base)
 	if len(raw) > limit || len(cat.Collections)+len(cat.Deprecated) > limit/128 {
 		f.err = stream.WithHint(stream.Problemf(-1, "the %d collections and their metadata are more than a file may hold", len(cat.Collections)), stream.SizeHint)
 	}
@@ -266,7 +281,7 @@ func (f *fileWriter) block(j *job) error {
 		p.Document = j.block.first
 		f.warnings = append(f.warnings, stream.WithHint(p, "this is a fault in cbson: please report it"))
 	}
-	if j.block.count > 0 {
+	if j.block.count > 0 && j.block.layout != Changes {
 		f.frame(kindSum, binary.LittleEndian.AppendUint32(nil, j.bsonCRC))
 	}
 	h := frame{kind: kindBlock, offset: f.offset, length: len(j.frame) - frameHeaderSize, crc: j.crc}

@@ -20,7 +20,7 @@ import (
 
 // Difference is one thing that is not the same. A and B are JSON, and absent on a side that lacks it.
 type Difference struct {
-	// Kind is "collection", "metadata", "field" or "count".
+	// Kind is "collection", "metadata", "field", "count", "added" or "removed".
 	Kind      string          `json:"kind"`
 	Namespace string          `json:"namespace"`
 	Document  int64           `json:"document,omitempty"`
@@ -35,6 +35,8 @@ type Difference struct {
 type Result struct {
 	// Differences are the first ones.
 	Differences []Difference
+	// Tallies are those of the collections that differ, in a comparison by _id.
+	Tallies []Tally
 	// Collections and Documents count those compared, and the Differing ones those that are not the same.
 	Collections, DifferingCollections int
 	Documents, DifferingDocuments     int64

@@ -28,7 +28,7 @@ type Sorter struct {
 
 	// spilled is set while a run is being written, whose goroutine then owns spare, file and ends.
 	spilled chan error
-	file    tempfile.File
+	file    *tempfile.File
 	ends    []int64 // of each run in the file
 }
 
@@ -212,7 +212,7 @@ func (s *Sorter) Each(visit func(key, payload []byte) error) error {
 // Close removes the sorter's file.
 func (s *Sorter) Close() {
 	_ = s.wait() // neither the run
-	if s.file.File != nil {
+	if s.file != nil {
 		_ = s.file.Close() // nor the file is wanted
 	}
 }

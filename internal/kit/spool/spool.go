@@ -16,7 +16,7 @@ type Spool struct {
 
 	inMemory int
 	onDisk   int64 // bytes still queued
-	file     tempfile.File
+	file     *tempfile.File
 	end      int64
 }
 
@@ -41,7 +41,7 @@ func (s *Spool) Push(q *Queue, data []byte) (err error) {
 		q.pieces = append(q.pieces, piece{data: bytes.Clone(data), size: len(data)})
 		s.inMemory += len(data)
 		return nil
-	case s.file.File == nil:
+	case s.file == nil:
 		s.file, err = tempfile.New()
 		if err != nil {
 			return err
@@ -77,7 +77,7 @@ func (s *Spool) Pop(dst []byte, q *Queue, most int) (_ []byte, err error) {
 
 // Close removes the file.
 func (s *Spool) Close() {
-	if s.file.File != nil {
+	if s.file != nil {
 		_ = s.file.Close() // its content is not wanted
 	}
 }
