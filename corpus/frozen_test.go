@@ -62,3 +62,34 @@ func TestVersion1Opens(t *testing.T) {
 		t.Error("shop.db gives other documents")
 	}
 }
+
+func TestSumsAndSummariesOpen(t *testing.T) {
+	if _, docs := contents(t, convert.Options{}, "v1/summed.cbson"); !bytes.Equal(docs, bytes.Repeat(testkit.Read(t, "dump/shop/orders.bson"), 9)) {
+		t.Error("summed.cbson gives other documents")
+	}
+}
+
+func TestIncrementsOpen(t *testing.T) {
+	_, unchanged := contents(t, convert.Options{}, "v1/source")
+	for name, want := range map[string]string{
+		"v1/increment-1.cbson": "8434eb9377e8f7ede68399d5ca220496790dd16e995b0464571009702e32c666",
+		"v1/increment-2.cbson": "83f0e648da7a3aa428279721d4ef0cf467ab2b673faa0d0104f0a03771a74a61",
+	} {
+		_, docs := contents(t, convert.Options{}, name)
+		// The orders come between the source's collections and its oplog.
+		oplog := testkit.Read(t, "v1/source/oplog.bson")
+		orders, first := bytes.CutPrefix(docs, bytes.TrimSuffix(unchanged, oplog))
+		orders, last := bytes.CutSuffix(orders, oplog)
+		if !first || !last || fmt.Sprintf("%x", sha256.Sum256(orders)) != want {
+			t.Errorf("%s gives other documents", name)
+		}
+	}
+}
+
+func TestEncryptedOpens(t *testing.T) {
+	wantCatalog, wantDocs := contents(t, convert.Options{}, "v1/source")
+	catalog, docs := contents(t, convert.Options{Passphrase: func() (string, error) { return "corpus", nil }}, "v1/locked.cbson")
+	if !reflect.DeepEqual(catalog, wantCatalog) || !bytes.Equal(docs, wantDocs) {
+		t.Error("locked.cbson does not give its source")
+	}
+}
