@@ -50,8 +50,7 @@ type blockEncoder struct {
 	shared  *shared
 	job     *job
 	codec   codec.Encoder
-	packer  pack.Packer
-	columns *column.Encoder
+	*compressors
 	checker column.Decoder
 	differ  *differ
 	names   *codec.Names // as of the job's block
@@ -59,10 +58,10 @@ type blockEncoder struct {
 	trial   []byte
 }
 
-func newBlockEncoder(o *Options, state *shared) *blockEncoder {
-	e := &blockEncoder{options: o, shared: state}
+func newBlockEncoder(o *Options, state *shared, c *compressors) *blockEncoder {
+	e := &blockEncoder{options: o, shared: state, compressors: c}
 	e.codec.Format, e.codec.ID = codec.Format{InlineNames: true, MaxDepth: o.Limits.MaxDepth, MaxSize: o.Limits.MaxSize}, e.assign
-	if o.Layout == Columns {
+	if o.Layout == Columns && e.columns == nil {
 		e.columns = column.NewEncoder(o.Method, o.Level)
 	}
 	return e

@@ -34,6 +34,8 @@ type Options struct {
 	Observe func(BlockInfo)
 	// Unchecked writes columns without decoding them first. It is for a file that is only measured.
 	Unchecked bool
+	// Spares, if set, lends the writer its compressors.
+	Spares *Spares
 
 	// tamper lets a test stand in for a fault of the encoder.
 	tamper func(columns []byte)
@@ -53,6 +55,7 @@ type Writer struct {
 	blockSize int
 	pool      *ordered.Pool[job]
 	shared    shared
+	loan      loan
 	named     chan struct{} // closed when all blocks so far have their ids
 
 	// The documents of the current collection gather in tail. Those of the others
@@ -87,9 +90,10 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 	}
 	wr.shared.written = make([]int64, len(cat.Collections))
 	wr.shared.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
-	wr.out = fileWriter{w: w, catalog: cat, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
+	wr.loan.from = cmp.Or(o.Spares, &Spares{})
+	wr.out = fileWriter{w: w, packer: &wr.loan.take().packer, catalog: cat, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
 	wr.out.start(cat, o.Base, wr.shared.dictionary.Fields(), bson.MaxSize(&o.Limits)+slack)
-	wr.pool = ordered.Start(o.Jobs, items, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared).work() }, wr.out.block)
+	wr.pool = ordered.Start(o.Jobs, items, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared, wr.loan.take()).work() }, wr.out.block)
 	return wr
 }
 
@@ -194,6 +198,7 @@ func (w *Writer) flush(collection int, last bool) error {
 
 // Close finishes the file, and does not close what it is written to.
 func (w *Writer) Close() error {
+	defer w.loan.giveBack()
 	var err error
 	for i := 0; i < len(w.pending) && err == nil; i++ {
 		err = w.End(i)
@@ -218,7 +223,7 @@ func (w *Writer) Size() int64 { return w.out.offset }
 type fileWriter struct {
 	w       io.Writer
 	method  pack.Method
-	packer  pack.Packer
+	packer  *pack.Packer
 	observe func(BlockInfo)
 	offset  int64
 	err     error
@@ -245,7 +250,7 @@ func (f *fileWriter) frame(kind byte, payload []byte) {
 	f.write(append(h.append(nil), payload...))
 }
 
-func (f *fileWriter) packed(raw []byte) []byte { return appendPacked(nil, raw, &f.packer, f.method) }
+func (f *fileWriter) packed(raw []byte) []byte { return appendPacked(nil, raw, f.packer, f.method) }
 
 func (f *fileWriter) start(cat *stream.Catalog, base *Base, fields []codec.Field, limit int) {
 	raw := encodeCatalog(cat, base)

@@ -109,7 +109,7 @@ func (r *records) takeEarlier(e *entry) error {
 	switch {
 	case stream.AsProblem(err, 0) != nil:
 		r.unknown++
-		return nil
+		return nil //nolint:nilerr // the count is reported, and damage to the history costs no other record
 	case err != nil || !found:
 		return err
 	}

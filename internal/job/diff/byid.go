@@ -8,6 +8,7 @@ import (
 
 	"github.com/cbson/cbson/internal/kit/extsort"
 	"github.com/cbson/cbson/internal/kit/human"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/stream/value"
 	"github.com/cbson/cbson/pkg/convert"
 )
@@ -37,14 +38,10 @@ func CompareByID(open Opener, most int, whole bool) (*Result, error) {
 	defer b.Close()
 	m := &merger{pairs: match(a, b), most: most}
 	m.tallies = make([]Tally, len(m.pairs))
-	sorter := extsort.Sorter{Memory: 96 << 20}
+	sorter := extsort.Sorter{Memory: 40 << 20}
 	defer sorter.Close()
 	for side, in := range []*convert.Input{a, b} {
-		err := in.Run(convert.Job{
-			Worker: func() func([]byte, *convert.Document) ([]byte, error) { return m.newKeyer(side) },
-			Sink:   func(_ *convert.Collection, records []byte, _ bool) error { return sorter.AddRecords(records) },
-		})
-		if err != nil {
+		if err := in.Run(convert.Job{Sink: m.sinkTo(&sorter, side)}); err != nil {
 			return nil, err
 		}
 	}
@@ -78,26 +75,28 @@ type merger struct {
 	left     [2][]byte
 }
 
-func (m *merger) newKeyer(side int) func([]byte, *convert.Document) ([]byte, error) {
+// sinkTo makes the keys itself: those of a block of small documents would take several times its room.
+func (m *merger) sinkTo(sorter *extsort.Sorter, side int) func(*convert.Collection, []byte, bool) error {
 	numbers := map[*convert.Collection]uint32{}
 	for i, p := range m.pairs {
 		numbers[p.sides[side]] = uint32(i)
 	}
 	var key []byte
-	return func(out []byte, d *convert.Document) ([]byte, error) {
-		doc, err := d.BSON()
-		if err != nil {
-			return out, err
+	return func(c *convert.Collection, docs []byte, _ bool) error {
+		key = binary.BigEndian.AppendUint32(key[:0], numbers[c])
+		for doc := range stream.Split(docs) {
+			hash := xxh3.Hash128(doc).Bytes()
+			if id := value.Document(doc).Field("_id"); id.Type == value.Missing {
+				key = append(append(key[:4], 0), hash[:]...)
+			} else {
+				key = value.AppendKey(key[:4], id)
+			}
+			key = append(append(key, hash[:]...), byte(side))
+			if err := sorter.Add(key, doc); err != nil {
+				return err
+			}
 		}
-		id, hash := value.Document(doc).Field("_id"), xxh3.Hash128(doc).Bytes()
-		key = binary.BigEndian.AppendUint32(key[:0], numbers[d.Collection])
-		if id.Type == value.Missing {
-			key = append(append(key, 0), hash[:]...)
-		} else {
-			key = value.AppendKey(key, id)
-		}
-		key = append(append(key, hash[:]...), byte(side))
-		return extsort.AppendRecord(out, key, doc), nil
+		return nil
 	}
 }
 

@@ -33,14 +33,34 @@ const maxChildren, maxCollectionPaths, maxPaths = 1024, 8192, 1 << 17
 
 // path is a node of a collection's tree of paths.
 type path struct {
+	name string
+	// parent is nil once it has been merged into another.
+	parent *path
+	// first and next are the child that came first, and the sibling that came next, the last time. They spare most looks into children.
+	first, next           *path
 	children              map[string]*path
 	isMap                 bool
-	types                 map[codec.Type]int64
+	types                 []typeCount
 	count, documents      int64
 	lastDocument          int64
 	nameBytes, valueBytes int64
 	stored                int64
 	encodings             map[string]int
+}
+
+type typeCount struct {
+	codec.Type
+	count int64
+}
+
+func (p *path) countType(t codec.Type, count int64) {
+	for i := range p.types {
+		if p.types[i].Type == t {
+			p.types[i].count += count
+			return
+		}
+	}
+	p.types = append(p.types, typeCount{t, count})
 }
 
 // fields counts what is in one collection's documents.
@@ -64,13 +84,14 @@ func (f *fields) add(doc []byte) {
 }
 
 func (f *fields) walk(parent *path, it codec.Iterator, array bool) {
-	for it.Next() {
-		p := parent.children[column.Items]
-		if !array {
-			p = parent.children[string(it.Name)]
+	for guess := &parent.first; it.Next(); {
+		p := *guess
+		if p == nil || p.parent != parent || array && p.name != column.Items || !array && p.name != string(it.Name) {
+			p = f.find(parent, it.Name, array)
+			*guess = p
 		}
-		if p == nil {
-			p = f.child(parent, it.Name, array)
+		if !array {
+			guess = &p.next
 		}
 		size := int64(len(it.Value))
 		if it.Type.Nests() {
@@ -86,7 +107,7 @@ func (f *fields) walk(parent *path, it codec.Iterator, array bool) {
 		p.count++
 		p.nameBytes += int64(len(it.Name) + 1)
 		p.valueBytes += size
-		p.types[it.Type]++
+		p.countType(it.Type, 1)
 		if p.lastDocument != f.documents {
 			p.documents++
 			p.lastDocument = f.documents
@@ -95,6 +116,17 @@ func (f *fields) walk(parent *path, it codec.Iterator, array bool) {
 			f.walk(p, it.Children(), it.Type == codec.TypeArray)
 		}
 	}
+}
+
+func (f *fields) find(parent *path, name []byte, array bool) *path {
+	p := parent.children[string(name)]
+	if array {
+		p = parent.children[column.Items]
+	}
+	if p == nil {
+		return f.child(parent, name, array)
+	}
+	return p
 }
 
 // child returns the path for a name that parent has none for. When paths run
@@ -113,7 +145,7 @@ func (f *fields) child(parent *path, name []byte, array bool) *path {
 		if f.paths >= 2*maxCollectionPaths && parent != &f.root {
 			return parent
 		}
-		f.adopt(parent, key, &path{types: map[codec.Type]int64{}})
+		f.adopt(parent, key, &path{})
 		f.paths++
 		*f.budget--
 	}
@@ -128,6 +160,8 @@ func (f *fields) adopt(parent *path, key string, child *path) {
 		f.merge(into, child)
 	} else {
 		parent.children[key] = child
+		child.name = key
+		child.parent = parent
 	}
 }
 
@@ -138,8 +172,9 @@ func (f *fields) merge(into, p *path) {
 	// Which documents had both is not known any more, so the count is an upper bound.
 	into.documents = min(into.documents+p.documents, f.documents)
 	into.lastDocument = max(into.lastDocument, p.lastDocument)
-	for t, count := range p.types {
-		into.types[t] += count
+	p.parent, p.first, p.next = nil, nil, nil
+	for _, t := range p.types {
+		into.countType(t.Type, t.count)
 	}
 	for key, child := range p.children {
 		f.adopt(into, key, child)
@@ -227,8 +262,8 @@ func (f *fields) list(top int, scale float64) []Field {
 				Types: map[string]int64{}, NameBytes: p.nameBytes, ValueBytes: p.valueBytes, StoredBytes: int64(float64(p.stored) * scale),
 				Share: float64(p.count+p.nameBytes+p.valueBytes) / float64(f.histogram.sum), Encoding: commonest(p.encodings),
 			}
-			for t, count := range p.types {
-				field.Types[t.String()] = count
+			for _, t := range p.types {
+				field.Types[t.String()] = t.count
 			}
 			list = append(list, field)
 			collect(p, field.Path)

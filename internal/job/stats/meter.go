@@ -19,11 +19,12 @@ type files struct {
 	closed        bool
 }
 
-func newFiles(catalog *convert.Catalog, o Options, observe func(cbson.BlockInfo)) *files {
-	rows := cbson.Options{Method: pack.Zstd, Jobs: o.Jobs, Limits: o.Limits}
+func newFiles(catalog *convert.Catalog, o Options, spares *[2]cbson.Spares, observe func(cbson.BlockInfo)) *files {
+	rows := cbson.Options{Method: pack.Zstd, Jobs: o.Jobs, Limits: o.Limits, Spares: &spares[cbson.Rows]}
 	columns := rows
 	columns.Layout, columns.Observe = cbson.Columns, observe
 	columns.Unchecked = true
+	columns.Spares = &spares[cbson.Columns]
 	return &files{rows: cbson.NewWriter(io.Discard, catalog, rows), columns: cbson.NewWriter(io.Discard, catalog, columns)}
 }
 

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/cbson/cbson/internal/format/blite"
+	"github.com/cbson/cbson/internal/format/cbson"
 	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/kit/spool"
 	"github.com/cbson/cbson/internal/stream"
@@ -93,7 +94,7 @@ func Gather(in *convert.Input, name string, o Options) (*Report, error) {
 	}
 	if len(g.all) != 1 && !o.Sample {
 		g.Jobs = max(g.Jobs/2, 1) // two files are being written in each layout
-		g.whole = newFiles(g.catalog, g.Options, nil)
+		g.whole = newFiles(g.catalog, g.Options, &g.spares, nil)
 	}
 	if err := in.Run(convert.Job{Sink: g.take}); err != nil {
 		return nil, err
@@ -115,6 +116,7 @@ type gathering struct {
 	whole   *files
 	current *gatherer
 	meter   meter
+	spares  [2]cbson.Spares // for each layout
 }
 
 func (g *gathering) close() {
@@ -177,7 +179,7 @@ func (g *gathering) start(c *gatherer) {
 	alone := *g.catalog
 	alone.Collections = []*convert.Collection{c.Collection}
 	g.current = c
-	g.meter.start(newFiles(&alone, g.Options, c.stored.add))
+	g.meter.start(newFiles(&alone, g.Options, &g.spares, c.stored.add))
 }
 
 func (g *gathering) finish(c *gatherer) (err error) {

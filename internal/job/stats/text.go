@@ -1,7 +1,9 @@
 package stats
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/cbson/cbson/internal/kit/human"
@@ -45,17 +47,15 @@ func (f *Field) TypeList() string { return strings.Join(byCount(f.Types), ", ") 
 // Text returns the report for reading, with so many fields of each collection, and perhaps with bars.
 func (r *Report) Text(top int, bars bool) string {
 	var out strings.Builder
-	for _, c := range r.Collections {
+	largestFirst := slices.Clone(r.Collections)
+	slices.SortStableFunc(largestFirst, func(a, b *Collection) int { return cmp.Compare(b.Sizes.BSON, a.Sizes.BSON) })
+	if len(r.Collections) != 1 {
+		out.WriteString(r.overview(largestFirst, bars))
+	}
+	for _, c := range largestFirst {
 		fmt.Fprintf(&out, "%s: %s\n", human.Clean(c.Namespace), human.Plural(c.Documents, "document"))
 		if c.Documents > 0 {
 			out.WriteString(c.text(bars) + "\n" + c.fieldTable(top))
-		}
-		out.WriteString("\n")
-	}
-	if len(r.Collections) != 1 {
-		fmt.Fprintf(&out, "Total: %s in %s\n", human.Plural(r.Documents, "document"), human.Plural(len(r.Collections), "collection"))
-		if r.Documents > 0 {
-			out.WriteString(r.text(bars))
 		}
 		out.WriteString("\n")
 	}
@@ -69,6 +69,24 @@ func (r *Report) Text(top int, bars bool) string {
 		out.WriteString(human.Table("lrr", rows) + "\n")
 	}
 	return out.String() + strings.Join(r.Notes, "\n") + "\n"
+}
+
+// overview is a table of the collections, and their totals.
+func (r *Report) overview(collections []*Collection, bars bool) string {
+	rows := [][]string{{"collection", "documents", "BSON", "gzip", "zstd", "rows", "columns"}}
+	for _, c := range collections {
+		sizes := c.Choices()
+		row := []string{human.Clean(c.Namespace), human.Count(c.Documents), sizes[0].Text}
+		for _, compressed := range sizes[2:] {
+			row = append(row, compressed.Text)
+		}
+		rows = append(rows, row)
+	}
+	text := human.Table("lrrrrrr", rows) + fmt.Sprintf("\nTotal: %s in %s\n", human.Plural(r.Documents, "document"), human.Plural(len(collections), "collection"))
+	if r.Documents > 0 {
+		text += r.text(bars)
+	}
+	return text + "\n"
 }
 
 func (t *Totals) text(bars bool) string {
