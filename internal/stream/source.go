@@ -81,6 +81,8 @@ type Chunk struct {
 	Count int
 	// Size is set if the chunk only stands for its documents: it is theirs as BSON. See Options.Tally.
 	Size int
+	// Weight is about how many bytes the documents take in memory, if that is more than Data.
+	Weight int
 	// Certain is how many documents Unpack has only counted. See Options.Counts.
 	Certain int
 	// First is the number of the first document, if the source knows better than a count.

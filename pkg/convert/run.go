@@ -288,6 +288,7 @@ func (r *run) Send() error {
 		r.turn = b.next
 	}
 	if b.take > 0 || b.Last {
+		r.pool.Weigh(max(len(b.Data), b.Weight))
 		r.pool.Submit()
 	}
 	return r.enough()

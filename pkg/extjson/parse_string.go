@@ -2,6 +2,7 @@ package extjson
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"unicode"
 	"unicode/utf16"
@@ -52,6 +53,9 @@ func (p *Parser) anyString(open int) ([]byte, int) {
 			p.arena = append(p.arena, text[copied:i]...)
 			return p.arena[start:], i + 1
 		case c == '\\':
+			if cap(p.arena)-len(p.arena) < 8 { // append would grow a large one in small steps, each a copy
+				p.arena = slices.Grow(p.arena, len(p.arena))
+			}
 			p.arena = append(p.arena, text[copied:i]...)
 			i = p.unescape(i)
 			if i == failed {

@@ -15,6 +15,8 @@ const (
 	batchText = 512 << 10
 	// maxTextRatio bounds a document's text, as a multiple of the limit on its BSON.
 	maxTextRatio = 4
+	// lastStep is how much text is held before making sure that the document ends. It is more than MongoDB's largest string.
+	lastStep = 24 << 20
 	// lookahead is how near the end of the text read so far an error may be and
 	// still come only from a cut: the longest word or escape is shorter.
 	lookahead = 64
@@ -128,34 +130,42 @@ func (s *Splitter) Next(b *Batch) error {
 	}
 }
 
-// fill drops the text before pos and reads more. The buffer grows fourfold when
-// one document fills it, and then to just past one, two and four times the size
-// limit, where an endless document is refused.
+// textSize returns how much text to hold when a document has had so much without ending. The steps are few, as each
+// means a copy and a new attempt. The last are just past one, two and four times the size limit, where an endless one is refused.
+func textSize(held, limit int) int {
+	if held <= batchText/2 {
+		return batchText
+	}
+	for _, size := range []int{2 << 20, 8 << 20, lastStep} {
+		if held < size && size < limit {
+			return size
+		}
+	}
+	if held < limit {
+		return limit + batchText
+	}
+	return min(held/limit*2, maxTextRatio)*limit + batchText
+}
+
+// fill drops the text before pos and reads more.
 func (s *Splitter) fill() error {
 	if s.err != nil {
 		return s.err
 	}
 	s.start = s.start.after(s.text[:s.pos])
 	rest, limit := s.text[s.pos:], s.parser.maxSize()
-	size := batchText
-	if len(rest) > size/2 {
-		if len(rest) >= maxTextRatio*limit {
-			err := SyntaxError{Expected: fmt.Sprintf("a document of at most %d bytes of text", maxTextRatio*limit), Found: "a longer one", Kind: codec.ErrTooLarge}
-			s.text, s.pos = rest, 0
-			return err.place(s.start)
-		}
-		size = 4 * len(rest)
-		if size > limit/2 {
-			size = min(max(len(rest)/limit*2, 1), maxTextRatio)*limit + batchText
-		}
+	tooLong := len(rest) > batchText/2 && len(rest) >= maxTextRatio*limit
+	if len(rest) == lastStep && !s.parser.Values && !tooLong {
+		tooLong = s.outlasts(rest, maxTextRatio*limit)
 	}
-	// Room that is not touched costs nothing, and spares copies of the largest sizes.
-	if size > 8*batchText && cap(s.parsed) < limit {
-		s.parsed = make([]byte, 0, limit+batchText)
-		s.parser.arena = make([]byte, 0, limit+batchText)
+	if tooLong {
+		err := SyntaxError{Expected: fmt.Sprintf("a document of at most %d bytes of text", maxTextRatio*limit), Found: "a longer one", Kind: codec.ErrTooLarge}
+		s.text, s.pos = rest, 0
+		return err.place(s.start)
 	}
-	if size > cap(s.text) && size > max(limit/2, batchText) {
-		s.text = make([]byte, 0, maxTextRatio*limit+batchText)
+	size := textSize(len(rest), limit)
+	if size > cap(s.text) && size > limit+batchText {
+		s.text = make([]byte, 0, maxTextRatio*limit+batchText) // room that is not touched costs nothing, and spares a copy
 	} else if size > cap(s.text) {
 		s.text = make([]byte, 0, size)
 	}

@@ -18,6 +18,9 @@ import (
 // plainMark, in the last byte of a row's size, says that the row is plain BSON.
 const plainMark = 0x80
 
+// largeDocument is more than any block of several documents has.
+const largeDocument = 8 << 20
+
 // job is a block on its way from BSON to a frame.
 type job struct {
 	block block
@@ -43,6 +46,8 @@ type shared struct {
 	sync.RWMutex // for the dictionary, which the others read
 	dictionary   *codec.Dictionary
 	written      []int64 // documents, for each collection
+	// forLarge has the encoders for large documents, or nil for each that has not been needed. Any worker may take one.
+	forLarge chan *blockEncoder
 }
 
 type blockEncoder struct {
@@ -70,10 +75,25 @@ func newBlockEncoder(o *Options, state *shared, c *compressors) *blockEncoder {
 // work returns the worker's function.
 func (e *blockEncoder) work() func(*job) {
 	if e.options.Base == nil {
-		return e.encode
+		return e.encodeAnySize
 	}
 	e.differ = &differ{Base: e.options.Base}
 	return e.encodeChanges
+}
+
+// encodeAnySize leaves a very large document to one of a few encoders, so that the buffers of the others stay small.
+func (e *blockEncoder) encodeAnySize(j *job) {
+	if len(j.docs) <= largeDocument {
+		e.encode(j)
+		return
+	}
+	<-j.turn // or a later block could take the encoder, and wait with it for this one
+	large := <-e.shared.forLarge
+	if large == nil {
+		large = newBlockEncoder(e.options, e.shared, &compressors{})
+	}
+	large.encode(j)
+	e.shared.forLarge <- large
 }
 
 func (e *blockEncoder) assign(name []byte, t codec.Type) uint16 {

@@ -329,6 +329,7 @@ func (r *Reader) send(sink stream.Sink, o *stream.Options, at int64, b *block, p
 	}
 	chunk.Collection, chunk.Origin = r.catalog.Collections[b.collection], stream.Origin{File: r.in.Name, OffsetIn: offsetIn}
 	chunk.Count = b.count
+	chunk.Weight = b.bsonSize
 	chunk.First = b.first
 	chunk.Last = b.last
 	chunk.Offset = position

@@ -89,6 +89,10 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 		items = o.Jobs + 1
 	}
 	wr.shared.written = make([]int64, len(cat.Collections))
+	wr.shared.forLarge = make(chan *blockEncoder, (o.Jobs+1)/2)
+	for range cap(wr.shared.forLarge) {
+		wr.shared.forLarge <- nil
+	}
 	wr.shared.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
 	wr.loan.from = cmp.Or(o.Spares, &Spares{})
 	wr.out = fileWriter{w: w, packer: &wr.loan.take().packer, catalog: cat, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
@@ -192,6 +196,7 @@ func (w *Writer) flush(collection int, last bool) error {
 	w.named = j.named
 	w.parkedSize -= len(p.parked)
 	p.parked = nil
+	w.pool.Weigh(len(j.docs))
 	w.pool.Submit()
 	return nil
 }

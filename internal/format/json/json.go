@@ -52,6 +52,10 @@ func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 		chunk.Origin = s.in.Origin()
 		chunk.Count = batch.Len()
 		chunk.Unpack = s.parse
+		if batch.Len() > 0 {
+			start, end := batch.Span(0) // a large document is always the first
+			chunk.Weight = int(end - start)
+		}
 		if _, broken := errors.AsType[*extjson.SyntaxError](err); broken {
 			var start, end int64
 			cause := err

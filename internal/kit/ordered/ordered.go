@@ -20,12 +20,17 @@ func Workers(jobs int) int {
 type Pool[T any] struct {
 	free, work, order chan *slot[T]
 	current           *slot[T]
-	unmade            int // slots that may still be made
+	// made counts the slots, of which there may be most.
+	made, most int
+	budget     int
 
 	failed  chan struct{} // closed once err is set
 	err     error
 	running sync.WaitGroup
 }
+
+// bytesPerWorker is what the items may weigh together, for each worker and for the producer.
+const bytesPerWorker = 14 << 20
 
 type slot[T any] struct {
 	item T
@@ -38,7 +43,7 @@ type slot[T any] struct {
 func Start[T any](workers, items int, newWorker func() func(*T), sink func(*T) error) *Pool[T] {
 	p := &Pool[T]{
 		free: make(chan *slot[T], items), work: make(chan *slot[T], items), order: make(chan *slot[T], items),
-		unmade: items, failed: make(chan struct{}),
+		most: items, budget: (workers + 1) * bytesPerWorker, failed: make(chan struct{}),
 	}
 	for range workers {
 		p.running.Go(func() {
@@ -70,12 +75,14 @@ func Start[T any](workers, items int, newWorker func() func(*T), sink func(*T) e
 // Item returns the item to fill, the same one until Submit. It waits for one to
 // be free, and returns the sink's error if there has been one.
 func (p *Pool[T]) Item() (*T, error) {
-	if p.current == nil {
-		if p.unmade > 0 && len(p.free) == 0 {
+	for p.current == nil {
+		if p.made < p.most && len(p.free) == 0 {
 			p.current = &slot[T]{done: make(chan struct{}, 1)}
-			p.unmade--
+			p.made++
+		} else if s := <-p.free; p.made > p.most {
+			p.made--
 		} else {
-			p.current = <-p.free
+			p.current = s
 		}
 	}
 	select {
@@ -85,6 +92,9 @@ func (p *Pool[T]) Item() (*T, error) {
 		return &p.current.item, nil
 	}
 }
+
+// Weigh tells of the bytes in the current item. Large ones leave room for fewer from then on, as items keep their buffers.
+func (p *Pool[T]) Weigh(size int) { p.most = min(p.most, max(p.budget/max(size, 1), 2)) }
 
 // Submit hands in the item that Item returned.
 func (p *Pool[T]) Submit() {
