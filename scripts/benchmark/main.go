@@ -113,18 +113,18 @@ func speed(files []string) {
 			{command: "benchmark driver dump all.bson", filter: back},
 			{command: "bsondump --quiet all.bson", filter: back, slow: true},
 			{command: "cbson dump --mode canonical all.bson --jobs 1", filter: back, target: 10},
-			{command: "cbson dump --mode canonical all.bson", filter: back, target: 16},
+			{command: "cbson dump --mode canonical all.bson", filter: back, target: 28},
 		}},
 		{"Canonical JSON to BSON", bson, []entry{
 			{command: "libbson to-bson all.json"},
 			{command: "benchmark driver to-bson all.json", slow: true},
 			{command: "cbson -q to-bson all.json --jobs 1", target: 3},
-			{command: "cbson -q to-bson all.json", target: 5},
+			{command: "cbson -q to-bson all.json", target: 9},
 		}},
 		{"Validation", "wc -l < all.json | tr -d ' '", []entry{
 			{command: "libbson validate all.bson"},
 			{command: "cbson validate all.bson --jobs 1", filter: count, target: 2.5},
-			{command: "cbson validate all.bson", filter: count, target: 4},
+			{command: "cbson validate all.bson", filter: count, target: 8},
 		}},
 		{"Writing rows", bson, []entry{
 			{command: "zstd -3 --single-thread -c all.bson", filter: "zstd -dc"},
@@ -133,12 +133,17 @@ func speed(files []string) {
 		{"Writing columns", bson, []entry{
 			{command: "gzip -6 -c all.bson", filter: "gzip -dc"},
 			{command: "xz -9 -T1 -c all.bson", filter: "xz -dc", slow: true},
-			{command: "cbson -q from-bson --layout columns all.bson", filter: back, target: 3},
+			{command: "cbson -q from-bson --layout columns all.bson", filter: back, target: 3.5},
 			{command: "cbson -q from-bson --layout columns --level best all.bson", filter: back, slow: true},
+		}},
+		{"Statistics", "true", []entry{
+			{command: "cbson -q from-bson --layout columns all.bson", filter: "sed d"},
+			{command: "cbson stats all.bson", filter: "sed d", target: 1.0 / 3},
+			{command: "cbson stats --sample all.bson", filter: "sed d", target: 1},
 		}},
 		{"Reading columns", bson, []entry{
 			{command: "gzip -dc all.gz"},
-			{command: "cbson -q to-bson all.columns", target: 1.5},
+			{command: "cbson -q to-bson all.columns", target: 2.5},
 		}},
 		{"One field of " + filepath.Base(wide), "cbson dump wide.bson --fields " + field, []entry{
 			{command: "cbson dump wide.rows --fields " + field},
