@@ -24,7 +24,8 @@ func (e *endless) Read(p []byte) (int, error) {
 }
 
 func TestAnEndlessDocumentIsRefusedInLittleMemory(t *testing.T) {
-	for piece, start := range map[string]string{"a": `{"a":"`, `\u0041`: `{"a":"`, " \n": `{"a":{}`} {
+	for _, c := range [][2]string{{`{"a":"`, "a"}, {`{"a":"`, `\u0041`}, {`{"a":{}`, " \n"}} {
+		start, piece := c[0], c[1]
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		text := io.MultiReader(strings.NewReader(start), &endless{piece: strings.Repeat(piece, 1<<16)})
