@@ -75,6 +75,16 @@ func Open(path string, watch Watch) (*Stream, error) {
 // Own makes Close close c too.
 func (s *Stream) Own(c io.Closer) { s.closers = append(s.closers, c) }
 
+// OwnStream is Own for another stream.
+func (s *Stream) OwnStream(other *Stream) { s.Own(closer(other.Close)) }
+
+type closer func()
+
+func (c closer) Close() error {
+	c()
+	return nil
+}
+
 // Close releases all that the stream holds.
 func (s *Stream) Close() {
 	for _, c := range slices.Backward(s.closers) {

@@ -135,7 +135,7 @@ func (p Passphrase) decryptLog(in *unwrap.Stream) (*unwrap.Stream, error) {
 		}
 		return opened, nil
 	}}, unwrap.Watch{})
-	in.Own(closer(plain.Close))
+	in.OwnStream(plain)
 	return plain, plain.Spool()
 }
 

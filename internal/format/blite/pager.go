@@ -71,7 +71,7 @@ func (p *pager) openCompanions(path string) (err error) {
 	open := func(name string) *unwrap.Stream {
 		s, failure := unwrap.Open(name, unwrap.Watch{})
 		if failure == nil {
-			main.Own(closer(s.Close))
+			main.OwnStream(s)
 			if s.At != nil && filepath.Ext(name) != ".wal" {
 				s, failure = p.passphrase.decrypt(s)
 				err = cmp.Or(err, failure)
@@ -106,13 +106,6 @@ func (p *pager) openCompanions(path string) (err error) {
 		}
 	}
 	return err
-}
-
-type closer func()
-
-func (c closer) Close() error {
-	c()
-	return nil
 }
 
 // place returns the file and the offset of a page.

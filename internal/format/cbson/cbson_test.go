@@ -326,12 +326,7 @@ func FuzzReader(f *testing.F) {
 		f.Add(file)
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {
-		file = slices.Clone(file)
-		for at := fileHeaderSize; at+frameHeaderSize <= len(file); {
-			length := min(int(binary.LittleEndian.Uint32(file[at+10:])), len(file)-at-frameHeaderSize)
-			frame{file[at+3], int64(at), length, checksum(file[at+frameHeaderSize:][:length])}.append(file[at:at])
-			at += frameHeaderSize + length
-		}
+		file = resealed(file)
 		limits := codec.Format{MaxSize: 1 << 16, AllowInvalidUTF8: true}
 		whole := read(file, stream.Options{Format: limits, Check: true})
 		for _, o := range []stream.Options{{Format: limits, Selective: true}, {Format: limits, Salvage: true}} {
@@ -375,4 +370,15 @@ func FuzzSummary(f *testing.F) {
 			_ = s.check(docs, codec.Format{})
 		}
 	})
+}
+
+// resealed returns a copy with right offsets and checksums, so that a fuzzer gets past them.
+func resealed(file []byte) []byte {
+	file = slices.Clone(file)
+	for at := fileHeaderSize; at+frameHeaderSize <= len(file); {
+		length := min(int(binary.LittleEndian.Uint32(file[at+10:])), len(file)-at-frameHeaderSize)
+		frame{file[at+3], int64(at), length, checksum(file[at+frameHeaderSize:][:length])}.append(file[at:at])
+		at += frameHeaderSize + length
+	}
+	return file
 }

@@ -127,7 +127,7 @@ func (r *Reader) try(place Place, o *stream.Options, above [][sha256.Size]byte) 
 	if err != nil {
 		return r.ofBase(err)
 	}
-	r.in.Own(closer(in.Close))
+	r.in.OwnStream(in)
 	base, err := Open(in, &stream.Options{Format: o.Format})
 	if err != nil {
 		return r.ofBase(err)
@@ -150,13 +150,6 @@ func (r *Reader) try(place Place, o *stream.Options, above [][sha256.Size]byte) 
 		}
 	}
 	r.base = l
-	return nil
-}
-
-type closer func()
-
-func (c closer) Close() error {
-	c()
 	return nil
 }
 

@@ -2,7 +2,6 @@ package cbson
 
 import (
 	"bytes"
-	"encoding/binary"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -208,13 +207,7 @@ func FuzzIncrement(f *testing.F) {
 	files.write(f, "2", "1", state{"a": append(docs, joined(docs[2], docs[2]))}, Options{Method: pack.None}, 1<<20)
 	f.Add(files["2"])
 	f.Fuzz(func(_ *testing.T, file []byte) {
-		file = slices.Clone(file)
-		for at := fileHeaderSize; at+frameHeaderSize <= len(file); {
-			length := min(int(binary.LittleEndian.Uint32(file[at+10:])), len(file)-at-frameHeaderSize)
-			frame{file[at+3], int64(at), length, checksum(file[at+frameHeaderSize:][:length])}.append(file[at:at])
-			at += frameHeaderSize + length
-		}
-		files["2"] = file
+		files["2"] = resealed(file)
 		files.read("2", "", stream.Options{Format: codec.Format{MaxSize: 1 << 16}})
 	})
 }
