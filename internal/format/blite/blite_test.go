@@ -94,6 +94,28 @@ func TestEncrypted(t *testing.T) {
 	}
 }
 
+func TestAWrongSizeInAnEncryptedLogIsNoTornEnd(t *testing.T) {
+	log := testkit.Read(t, testkit.Data(t, "blite/encrypted/app.wal"))
+	open := func(log []byte) error {
+		dir := t.TempDir()
+		testkit.Write(t, filepath.Join(dir, "app.wal"), log)
+		path := testkit.Write(t, filepath.Join(dir, "app.db"), testkit.Read(t, testkit.Data(t, "blite/encrypted/app.db")))
+		_, err := collect(convert.Open(convert.Options{Passphrase: func() (string, error) { return "secret", nil }}, path))
+		return err
+	}
+	testkit.Check(t, open(log[:len(log)-12]))
+	testkit.Check(t, open(append(bytes.Clone(log), make([]byte, 100)...)))
+	for _, at := range []int{64, 113} { // the sizes of its two records
+		for _, size := range []byte{0, 200} {
+			damaged := bytes.Clone(log)
+			damaged[at] = size
+			if err := open(damaged); err == nil || !strings.Contains(err.Error(), "the size of a record is wrong") {
+				t.Errorf("size %d at %d: %v", size, at, err)
+			}
+		}
+	}
+}
+
 func TestRulesHoldForWhatBLiteOpened(t *testing.T) {
 	file := testkit.Read(t, testkit.Data(t, "blite/accepted/app.db"))
 	testkit.Check(t, checkRules(file, false))

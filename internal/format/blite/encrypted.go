@@ -23,6 +23,7 @@ import (
 const (
 	lockHeaderSize = 64
 	sealSize       = 12 + 16
+	largestSealed  = 1 << 20
 )
 
 // Passphrase gives that of a database. It is nil if there is none.
@@ -120,13 +121,20 @@ func (p Passphrase) decryptLog(in *unwrap.Stream) (*unwrap.Stream, error) {
 	var record []byte
 	plain := unwrap.New(in.Name, &records{next: func() ([]byte, error) {
 		at, head := sealed.Offset(), sealed.Peek(4)
-		if len(head) < 4 || stream.Size(head) == 0 {
+		if len(head) < 4 {
 			return nil, cmp.Or(sealed.Err(), io.EOF)
 		}
 		size := stream.Size(head) + sealSize
+		unwritten := size == sealSize
+		if unwritten {
+			size = largestSealed
+		}
 		sealed.Skip(4)
-		record, _ = unwrap.Append(record[:0], sealed, min(size, 1<<20))
-		if len(record) < size && size <= 1<<20 {
+		record, _ = unwrap.Append(record[:0], sealed, min(size, largestSealed))
+		if unwritten || len(record) < size && size <= largestSealed {
+			if hasRecord(aead, record) {
+				return nil, in.Origin().Locate(stream.Problemf(at, "the log is damaged here: the size of a record is wrong"))
+			}
 			return nil, cmp.Or(sealed.Err(), io.EOF)
 		}
 		opened, err := aead.Open(nil, nil, record, nil)
@@ -137,6 +145,20 @@ func (p Passphrase) decryptLog(in *unwrap.Stream) (*unwrap.Stream, error) {
 	}}, unwrap.Watch{})
 	in.OwnStream(plain)
 	return plain, plain.Spool()
+}
+
+// hasRecord reports whether what follows a size is a whole record, or has one further on. The torn end that a crash leaves has none.
+func hasRecord(aead cipher.AEAD, rest []byte) bool {
+	opens := func(sealed []byte) bool {
+		_, err := aead.Open(nil, nil, sealed, nil)
+		return err == nil
+	}
+	for tail := rest; len(tail) > 4+sealSize; tail = tail[1:] {
+		if size := stream.Size(tail); size > 0 && size <= len(tail)-4-sealSize && opens(tail[4:][:size+sealSize]) {
+			return true
+		}
+	}
+	return opens(rest)
 }
 
 type records struct {
