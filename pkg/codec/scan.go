@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"unicode/utf8"
 
+	"github.com/cbson/cbson/internal/kit/simd"
 	"github.com/cbson/cbson/internal/kit/swar"
 )
 
@@ -12,6 +13,9 @@ import (
 func (f *Format) scan(doc []byte, lint bool) bool {
 	if len(doc) < minDocumentSize || int32At(doc) != len(doc) || len(doc) > f.maxSize() {
 		return false
+	}
+	if scanCommon(doc, f.maxDepth(), !f.AllowInvalidUTF8, lint) {
+		return true
 	}
 	s := scanner{doc: doc[:len(doc):len(doc)], utf8: !f.AllowInvalidUTF8, lint: lint}
 	return s.elements(4, len(doc)-1, false, f.maxDepth())
@@ -84,7 +88,7 @@ func (s *scanner) elements(p, end int, array bool, depth int) bool {
 			}
 			// Many strings fit one word.
 			ascii := n <= 13 && swar.Load(doc[p+4:])&(1<<(8*uint(n-5))-1)&swar.Highs == 0
-			if !ascii && s.utf8 && !swar.ValidUTF8(doc[p+4:p+n-1]) {
+			if !ascii && s.utf8 && !simd.ValidUTF8(doc[p+4:p+n-1]) {
 				return false
 			}
 			p += n

@@ -5,7 +5,6 @@ package swar
 import (
 	"encoding/binary"
 	"math/bits"
-	"unicode/utf8"
 )
 
 // Ones and Highs have the lowest and the highest bit of each byte set.
@@ -63,21 +62,4 @@ func Append(dst, src []byte) []byte {
 		return dst[:n+len(src)]
 	}
 	return append(dst, src...)
-}
-
-// ValidUTF8 is utf8.Valid, faster for short ASCII text. It may read b past its
-// length, within its capacity.
-func ValidUTF8(b []byte) bool {
-	var all uint64
-	rest := b
-	for len(rest) >= 8 {
-		all |= binary.LittleEndian.Uint64(rest)
-		rest = rest[8:]
-	}
-	if cap(rest) >= 8 {
-		all |= binary.LittleEndian.Uint64(rest[:8]) & (1<<(8*uint(len(rest))&63) - 1)
-	} else {
-		all |= Load(rest)
-	}
-	return all&Highs == 0 || utf8.Valid(b)
 }

@@ -3,7 +3,6 @@ package swar
 import (
 	"bytes"
 	"testing"
-	"unicode/utf8"
 
 	"pgregory.net/rapid"
 )
@@ -31,9 +30,6 @@ func TestAgainstPlainTwins(t *testing.T) {
 		words[15] = byte(len(short))
 		if first, second := LoadShort(short); first != Load(words) || second != Load(words[8:]) {
 			t.Fatalf("LoadShort gives %x, %x", first, second)
-		}
-		if ValidUTF8(b) != utf8.Valid(b) {
-			t.Fatalf("ValidUTF8 is %v", ValidUTF8(b))
 		}
 		dst := append(make([]byte, 0, rapid.IntRange(1, 40).Draw(t, "capacity")), 'x')
 		if got := Append(dst, b); string(got) != "x"+string(b) {

@@ -1,0 +1,12 @@
+//go:build !amd64 || purego
+
+package simd
+
+import "unicode/utf8"
+
+// ValidUTF8 is utf8.Valid.
+func ValidUTF8(text []byte) bool { return utf8.Valid(text) }
+
+// IndexEscape returns the place of the first control character, quote or backslash,
+// or the length of the text, and whether all before it is ASCII.
+func IndexEscape(text []byte) (index int, ascii bool) { return indexEscapePlain(text) }

@@ -1,0 +1,57 @@
+package simd
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"unicode/utf8"
+)
+
+func check(t *testing.T, text []byte) {
+	if got := ValidUTF8(text); got != utf8.Valid(text) {
+		t.Fatalf("%q: valid is %v", text, got)
+	}
+	want := slices.IndexFunc(text, func(c byte) bool { return c < ' ' || c == '"' || c == '\\' })
+	if want < 0 {
+		want = len(text)
+	}
+	wantASCII := !slices.ContainsFunc(text[:want], func(c byte) bool { return c >= utf8.RuneSelf })
+	for _, find := range []func([]byte) (int, bool){IndexEscape, indexEscapePlain} {
+		if got, ascii := find(text); got != want || ascii != wantASCII {
+			t.Fatalf("%q: got %d and %v, want %d and %v", text, got, ascii, want, wantASCII)
+		}
+	}
+}
+
+// Every two bytes, with each number of continuations, cross the edges of the lanes and of the text.
+func TestEveryPairOfBytes(t *testing.T) {
+	for _, at := range []int{0, 15, 29, 30, 31, 62} {
+		text := bytes.Repeat([]byte("a"), 70)
+		for pair := range 1 << 16 {
+			for more, rest := range []string{"aa", "\x80a", "\xbf\x80"} {
+				copy(text[at:], []byte{byte(pair >> 8), byte(pair), rest[0], rest[1]})
+				check(t, text)
+				check(t, text[:at+2+more])
+			}
+		}
+	}
+}
+
+func TestMixedText(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	pieces := []string{"a", " word !#[]", "é", "語", "😀", "\U0010FFFF", "\x7f", `"`, `\`, "\x1f", "\x00", "\x80", "\xe2\x80"}
+	for range 100_000 {
+		var text []byte
+		kinds := 1 + r.IntN(len(pieces))
+		for range r.IntN(40) {
+			text = append(text, pieces[r.IntN(kinds)]...)
+		}
+		check(t, text[:len(text)-min(len(text), r.IntN(2))])
+	}
+}
+
+func FuzzKernels(f *testing.F) {
+	f.Add(bytes.Repeat([]byte("é語😀 and so on"), 5))
+	f.Fuzz(check)
+}
