@@ -12,6 +12,9 @@ import (
 // small enough for a worker's input and output to stay in its core's cache.
 const ChunkSize = 256 << 10
 
+// ChunkRoom is the size of a buffer in which the last document of most chunks can be completed.
+const ChunkRoom = ChunkSize + ChunkSize/8
+
 // Options are what a source needs to know of the job.
 type Options struct {
 	// Format has the limits, and for bare streams the encoding.
@@ -98,7 +101,7 @@ type Chunk struct {
 	Format *codec.Format
 	// Unpack, if set, runs on a worker and yields the documents. Otherwise they
 	// are in Data, back to back, and their sizes have been checked.
-	Unpack func(c *Chunk, scratch *any, yield func(Stored) bool) error
+	Unpack func(c *Chunk, scratch *any, yield func(*Stored) bool) error
 	// State is the source's too, and survives from earlier chunks.
 	State any
 }
@@ -137,14 +140,17 @@ type Stored struct {
 	Err error
 }
 
-// Documents yields the documents of the chunk. scratch belongs to the worker.
-func (c *Chunk) Documents(scratch *any, yield func(Stored) bool) error {
+// Documents yields the documents of the chunk. scratch belongs to the worker, and what is yielded to the source.
+func (c *Chunk) Documents(scratch *any, yield func(*Stored) bool) error {
 	if c.Unpack != nil {
 		return c.Unpack(c, scratch, yield)
 	}
+	stored := &Stored{Format: c.Format, Kept: true}
 	for at := 0; at < len(c.Data); {
 		end := at + Size(c.Data[at:])
-		if !yield(Stored{Bytes: c.Data[at:end], Format: c.Format, Offset: c.Offset + int64(at), Kept: true}) {
+		stored.Bytes = c.Data[at:end]
+		stored.Offset = c.Offset + int64(at)
+		if !yield(stored) {
 			break
 		}
 		at = end
@@ -180,9 +186,9 @@ func SendLast(sink Sink, c *Collection) error {
 var ErrEnded = errors.New("the rest of the input cannot be read")
 
 // Single returns the Unpack of a chunk of one document.
-func Single(s Stored) func(*Chunk, *any, func(Stored) bool) error {
-	return func(_ *Chunk, _ *any, yield func(Stored) bool) error {
-		yield(s)
+func Single(s Stored) func(*Chunk, *any, func(*Stored) bool) error {
+	return func(_ *Chunk, _ *any, yield func(*Stored) bool) error {
+		yield(&s)
 		return nil
 	}
 }

@@ -58,7 +58,15 @@ func New(name string, r io.Reader, watch Watch) *Stream {
 		r = newInterruptible(watch.Context, r)
 	}
 	s.r = &watched{Watch: watch, r: r}
+	if s.At != nil {
+		s.r = readSeeker{s.r, at}
+	}
 	return s
+}
+
+type readSeeker struct {
+	io.Reader
+	io.Seeker
 }
 
 // Open returns a stream of a file.

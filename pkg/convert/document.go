@@ -63,7 +63,10 @@ func (d *Document) load(s *stream.Stored, number int64) {
 	}
 	d.wrapped = s.Wrapped
 	d.storedInChunk = s.Kept && s.BSON == nil
-	d.plainForm = plainForm{value: s.BSON, inChunk: s.Kept, size: len(s.Bytes)}
+	d.plainForm = plainForm{}
+	d.value = s.BSON
+	d.inChunk = s.Kept
+	d.size = len(s.Bytes)
 }
 
 // Parsed reports whether the input has the document as text, so that only its start has a place there.

@@ -25,7 +25,7 @@ type worker struct {
 	index int // of the current document in the batch
 	doc   Document
 	// visitor is w.visit, made once.
-	visitor func(stream.Stored) bool
+	visitor func(*stream.Stored) bool
 	// emit is the first stage of route, or nil if that has none.
 	route *route
 	emit  stage.Emit
@@ -71,16 +71,16 @@ func (w *worker) process(b *batch) {
 }
 
 // visit takes a document from the source, and reports whether more are wanted.
-func (w *worker) visit(s stream.Stored) bool {
+func (w *worker) visit(s *stream.Stored) bool {
 	b, d := w.batch, &w.doc
 	w.index += 1 + s.Passed
 	if w.index < b.skip {
 		return true
 	}
-	d.load(&s, b.First+int64(w.index))
+	d.load(s, b.First+int64(w.index))
 	var err error
 	if s.Err != nil || s.Remains {
-		err = w.judge(&s)
+		err = w.judge(s)
 	}
 	switch {
 	case err != nil:

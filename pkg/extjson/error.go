@@ -48,6 +48,14 @@ func (p position) after(text []byte) position {
 	return p
 }
 
+// plus is after for a text of which only the end, counted from its start, is known.
+func (p position) plus(length position) position {
+	if length.line > 0 {
+		p.column = 0
+	}
+	return position{offset: p.offset + length.offset, line: p.line + length.line, column: p.column + length.column}
+}
+
 func (e *SyntaxError) place(p position) *SyntaxError {
 	e.Offset = p.offset
 	e.Line = p.line + 1

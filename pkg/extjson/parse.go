@@ -2,7 +2,6 @@ package extjson
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -236,15 +235,10 @@ func (p *Parser) next(i int, closer byte) int {
 func (p *Parser) object(open int, wrappers bool) (codec.Type, int) {
 	start, limit, kind := len(p.out), p.limit, notWrapper
 	p.out = append(p.out, 0, 0, 0, 0)
-	i := p.enter(open)
+	i, _ := p.quickMembers(p.enter(open), -1, '}')
 	for i != failed && p.peek(i) != '}' {
 		var name []byte
-		if size := p.shortName(i); size > 0 {
-			name = p.text[i+1 : i+size]
-			i = p.space(i + size + 2)
-		} else {
-			name, i = p.name(i)
-		}
+		name, i = p.name(i)
 		if i == failed {
 			break
 		}
@@ -263,11 +257,7 @@ func (p *Parser) object(open int, wrappers bool) (codec.Type, int) {
 			break
 		}
 		p.out[typeAt] = byte(t)
-		if i+1 < len(p.text) && p.text[i] == ',' && p.text[i+1] == '"' && len(p.out) <= p.limit {
-			i++
-		} else {
-			i = p.next(i, '}')
-		}
+		i, _ = p.quickMembers(p.next(i, '}'), -1, '}')
 	}
 	if i == failed {
 		return 0, failed
@@ -279,23 +269,6 @@ func (p *Parser) object(open int, wrappers bool) (codec.Type, int) {
 		return p.unwrap(start, open, i+1)
 	}
 	return codec.TypeDocument, i + 1
-}
-
-// shortName returns how far the closing quote is from i, if a plain name of up to
-// 15 bytes stands there with its colon right after; otherwise 0.
-func (p *Parser) shortName(i int) int {
-	if len(p.text)-i < 18 {
-		return 0
-	}
-	s := (*[18]byte)(p.text[i:])
-	size := swar.First(special(binary.LittleEndian.Uint64(s[1:])))
-	if size == 8 {
-		size += swar.First(special(binary.LittleEndian.Uint64(s[9:])))
-	}
-	if size < 16 && s[0] == '"' && s[size+1] == '"' && s[size+2] == ':' {
-		return size + 1
-	}
-	return 0
 }
 
 // name reads a field name and its colon, and returns where the value starts.
@@ -328,8 +301,8 @@ func (p *Parser) name(i int) (name []byte, end int) {
 func (p *Parser) list(open int, closer byte) int {
 	start := len(p.out)
 	p.out = append(p.out, 0, 0, 0, 0)
-	i := p.enter(open)
-	for n := 0; i != failed && p.peek(i) != closer; n++ {
+	i, n := p.quickMembers(p.enter(open), 0, closer)
+	for ; i != failed && p.peek(i) != closer; n++ {
 		typeAt := len(p.out)
 		p.out = codec.AppendIndexKey(p.out, 0, n)
 		var t codec.Type

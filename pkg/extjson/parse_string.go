@@ -8,6 +8,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/cbson/cbson/internal/kit/simd"
 	"github.com/cbson/cbson/internal/kit/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
@@ -15,38 +16,47 @@ import (
 // string reads the string whose quote is at open. The result points into the
 // text or, if it had escapes, into the arena.
 func (p *Parser) string(open int) ([]byte, int) {
-	text := p.text
-	if text[open] == '"' {
-		i := open + 1
-		stop := special(swar.Load(text[i:]))
-		for stop == 0 {
-			i += 8
-			stop = special(swar.Load(text[i:]))
-		}
-		i += swar.First(stop)
-		if i < len(text) && text[i] == '"' {
-			return text[open+1 : i], i + 1
+	if p.text[open] == '"' {
+		n, ascii := simd.IndexEscape(p.text[open+1:])
+		if end := open + 1 + n; ascii && p.peek(end) == '"' {
+			return p.text[open+1 : end], end + 1
 		}
 	}
 	return p.anyString(open)
 }
 
+// plainRun returns the length of some bytes at the start of text that a string takes as it is, and whether more may follow.
+func plainRun(text []byte, quote byte) (int, bool) {
+	w := swar.Load(text)
+	stops := special(w) | swar.Equal(w, quote)
+	if quote == '`' {
+		stops |= swar.Equal(w, '$')
+	}
+	return swar.First(stops), stops == 0
+}
+
 func (p *Parser) anyString(open int) ([]byte, int) {
 	text, quote := p.text, p.text[open]
 	start, copied := len(p.arena), open+1
+	// Past bad UTF-8 the search is by words, as it will soon fail.
+	byBlocks := quote == '"'
 	for i := copied; ; {
-		w := swar.Load(text[i:])
-		stops := special(w) | swar.Equal(w, quote)
-		if quote == '`' {
-			stops |= swar.Equal(w, '$')
+		var n int
+		var more bool
+		if byBlocks {
+			var ascii bool
+			n, ascii = simd.IndexEscape(text[i:])
+			byBlocks = ascii || simd.ValidUTF8(text[i:i+n])
 		}
-		n := swar.First(stops)
+		if !byBlocks {
+			n, more = plainRun(text[i:], quote)
+		}
 		i += n
 		if len(p.out)+len(p.arena)-start+i-copied > p.limit {
 			return nil, p.tooLarge(open)
 		}
 		switch c := p.peek(i); {
-		case n == 8:
+		case more:
 		case c == quote && copied == open+1:
 			return text[copied:i], i + 1
 		case c == quote:

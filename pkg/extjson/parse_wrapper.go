@@ -52,43 +52,9 @@ func wrapperOf(name []byte) wrapperKind {
 	return notWrapper
 }
 
-// compactWrapper is commonWrapper for the three that make up most of a canonical
-// dump, when they have no spaces. It reads the value without first finding its end.
-func (p *Parser) compactWrapper(open int) (codec.Type, int) {
-	const oid, integer, double, closing = `{"$oid":"`, `{"$numberInt":"`, `{"$numberDouble":"`, `"}`
-	s := p.text[open:]
-	var n numeral
-	closes := func(at int) bool { return len(s) >= at+2 && string(s[at:at+2]) == closing }
-	switch {
-	case len(s) < len(double):
-	case string(s[:len(integer)]) == integer:
-		n.read(s[len(integer):])
-		if v, ok := n.int64(s[len(integer):]); ok && v == int64(int32(v)) && closes(len(integer)+n.size) {
-			p.out = codec.AppendInt32(p.out, int32(v))
-			return codec.TypeInt32, open + len(integer) + n.size + len(closing)
-		}
-	case string(s[:len(double)]) == double:
-		n.read(s[len(double):])
-		if f, ok := n.float64(s[len(double):]); ok && n.size > 0 && closes(len(double)+n.size) {
-			p.out = codec.AppendDouble(p.out, f)
-			return codec.TypeDouble, open + len(double) + n.size + len(closing)
-		}
-	case string(s[:len(oid)]) == oid && closes(len(oid)+24):
-		if out, ok := appendUnhex(p.out, s[len(oid):][:24]); ok {
-			p.out = out
-			return codec.TypeObjectID, open + len(oid) + 24 + len(closing)
-		}
-	}
-	return 0, 0
-}
-
 // commonWrapper appends a well-formed wrapper around one string, or returns an
 // end of 0 having done nothing, which leaves the errors to the general way.
 func (p *Parser) commonWrapper(open int) (t codec.Type, end int) {
-	t, end = p.compactWrapper(open)
-	if end != 0 {
-		return t, end
-	}
 	i := open + 1
 	if p.peek(i) == ' ' {
 		i++

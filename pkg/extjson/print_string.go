@@ -1,10 +1,11 @@
 package extjson
 
 import (
+	"bytes"
 	"encoding/binary"
-	"slices"
 	"unicode/utf8"
 
+	"github.com/cbson/cbson/internal/kit/simd"
 	"github.com/cbson/cbson/internal/kit/swar"
 )
 
@@ -18,26 +19,27 @@ func special(w uint64) uint64 {
 	return (((w ^ swar.Ones*2) - swar.Ones*0x21) | ((w ^ swar.Ones*'\\') - swar.Ones) | w) & swar.Highs
 }
 
-// quote appends s as a JSON string, or returns nil if it is not UTF-8. It copies
-// whole words, reading past s within its capacity, and takes back what was too much.
+// quote appends s as a JSON string, or returns nil if it is not UTF-8.
 func (p *Printer) quote(dst, s []byte) []byte {
-	start := len(dst) + 1
-	if cap(dst)-start < len(s)+8 {
-		dst = slices.Grow(dst, len(s)+9)
-	}
-	out, wide := dst[:cap(dst)], s[:cap(s)]
-	out[start-1] = '"'
-	for i := 0; ; i += 8 {
-		w := swar.Load(wide[i:])
-		binary.LittleEndian.PutUint64(out[start+i:], w)
-		n := i + swar.First(special(w))
-		if n >= len(s) {
-			out[start+len(s)] = '"'
-			return out[:start+len(s)+1]
+	dst = append(dst, '"')
+	for {
+		n, ascii := simd.IndexEscape(s)
+		if ascii || simd.ValidUTF8(s[:n]) && !hasSeparator(s[:n]) {
+			dst = append(dst, s[:n]...)
+		} else {
+			dst = p.characters(dst, s[:n])
 		}
-		if n < i+8 {
-			return p.escape(out[:start+n], s[n:])
+		switch {
+		case dst == nil:
+			return nil
+		case n == len(s):
+			return append(dst, '"')
+		case shortEscapes[s[n]] != 0:
+			dst = append(dst, '\\', shortEscapes[s[n]])
+		default:
+			dst = appendEscape(dst, rune(s[n]))
 		}
+		s = s[n+1:]
 	}
 }
 
@@ -51,39 +53,36 @@ func (p *Printer) quoteThen(dst, s []byte, after string) []byte {
 
 var shortEscapes = [...]byte{'\b': 'b', '\f': 'f', '\n': 'n', '\r': 'r', '\t': 't', '"': '"', '\\': '\\'}
 
-// escape appends the rest of a string and its closing quote.
-func (p *Printer) escape(dst, s []byte) []byte {
-	copied := 0
-	for i := 0; i < len(s); {
-		c := s[i]
-		if c >= utf8.RuneSelf {
-			r, size := utf8.DecodeRune(s[i:])
-			invalid := r == utf8.RuneError && size == 1
-			if invalid && !p.ReplaceInvalidUTF8 {
-				return nil
-			}
-			// The two separators end a line in JavaScript, and bsondump escapes them.
-			if invalid || r == '\u2028' || r == '\u2029' {
-				dst = appendEscape(append(dst, s[copied:i]...), r)
-				copied = i + size
-			}
-			i += size
-			continue
+// hasSeparator looks for the two that end a line in JavaScript, and that bsondump escapes.
+func hasSeparator(s []byte) bool {
+	for {
+		start := bytes.IndexByte(s, 0xE2)
+		if start < 0 || len(s)-start < 3 {
+			return false
 		}
-		if n := swar.First(special(swar.Load(s[i:]))); n > 0 {
-			i += n
-			continue
+		if next := string(s[start : start+3]); next == "\u2028" || next == "\u2029" {
+			return true
 		}
-		dst = append(dst, s[copied:i]...)
-		if shortEscapes[c] != 0 {
-			dst = append(dst, '\\', shortEscapes[c])
-		} else {
-			dst = appendEscape(dst, rune(c))
-		}
-		i++
-		copied = i
+		s = s[start+1:]
 	}
-	return append(append(dst, s[copied:]...), '"')
+}
+
+// characters appends text that has such a separator, or is not UTF-8.
+func (p *Printer) characters(dst, s []byte) []byte {
+	for len(s) > 0 {
+		r, size := utf8.DecodeRune(s)
+		invalid := r == utf8.RuneError && size == 1
+		switch {
+		case invalid && !p.ReplaceInvalidUTF8:
+			return nil
+		case invalid || r == '\u2028' || r == '\u2029':
+			dst = appendEscape(dst, r)
+		default:
+			dst = append(dst, s[:size]...)
+		}
+		s = s[size:]
+	}
+	return dst
 }
 
 func appendEscape(dst []byte, r rune) []byte {

@@ -25,24 +25,48 @@ const (
 // Batch is the text of some whole documents. The zero value is ready to be filled.
 type Batch struct {
 	text  []byte
-	spans [][2]int
+	spans []span
 	start position // of text
+	// parsed has the documents as BSON instead, if they come from a run.
+	parsed []byte
 }
+
+// span is where a document lies in a batch.
+type span struct{ start, end, parsedEnd int }
 
 // Len returns the number of documents.
 func (b *Batch) Len() int { return len(b.spans) }
 
 // Span returns where the text of document i starts and ends in the stream.
 func (b *Batch) Span(i int) (start, end int64) {
-	return b.start.offset + int64(b.spans[i][0]), b.start.offset + int64(b.spans[i][1])
+	return b.start.offset + int64(b.spans[i].start), b.start.offset + int64(b.spans[i].end)
+}
+
+// Parsed returns the BSON of document i if [Splitter.ParseAhead] has made it already, or else nil. It is the batch's own.
+func (b *Batch) Parsed(i int) []byte {
+	if len(b.parsed) == 0 {
+		return nil
+	}
+	start := 0
+	if i > 0 {
+		start = b.spans[i-1].parsedEnd
+	}
+	return b.parsed[start:b.spans[i].parsedEnd]
 }
 
 // AppendFrom is Append for document i of a batch. Errors give places in the stream.
 func (p *Parser) AppendFrom(dst []byte, b *Batch, i int) ([]byte, error) {
+	if doc := b.Parsed(i); doc != nil {
+		return append(dst, doc...), nil
+	}
 	span := b.spans[i]
-	out, err := p.Append(dst, b.text[span[0]:span[1]])
+	// With the text after it in view, the quick loop can take its last members too.
+	if out, size := p.top(dst, b.text[span.start:]); size == span.end-span.start {
+		return out, nil
+	}
+	out, err := p.Append(dst, b.text[span.start:span.end])
 	if err != nil {
-		err = p.err.place(b.start.after(b.text[:span[0]+p.errAt]))
+		err = p.err.place(b.start.after(b.text[:span.start+p.errAt]))
 	}
 	return out, err
 }
@@ -54,6 +78,7 @@ type Splitter struct {
 	r      io.Reader
 	parser Parser // decides wherever skim cannot
 	parsed []byte
+	runner *runner // if ParseAhead has been called
 
 	text  []byte // read and not yet handed out, from pos
 	start position
@@ -102,14 +127,18 @@ var errNeedText = errors.New("more text needed")
 // Next fills b with at least one document, reusing its memory. It returns io.EOF
 // at the end, and a [*SyntaxError] where it cannot find the next document's end.
 func (s *Splitter) Next(b *Batch) error {
-	b.spans = b.spans[:0]
+	b.spans, b.parsed = b.spans[:0], b.parsed[:0]
+	if s.runner != nil && s.nextOfRun(b) {
+		return nil
+	}
 	for {
 		err := s.between()
-		if err == nil {
+		atDocument := err == nil
+		if atDocument {
 			var end int
 			end, err = s.documentEnd()
 			if err == nil {
-				b.spans = append(b.spans, [2]int{s.pos, end})
+				b.spans = append(b.spans, span{start: s.pos, end: end})
 				s.pos, s.last = end, '}'
 				continue
 			}
@@ -119,6 +148,9 @@ func (s *Splitter) Next(b *Batch) error {
 			b.text, s.text = b.text[:s.pos], append(s.text[:0], b.text[s.pos:]...)
 			s.start = s.start.after(b.text)
 			s.pos = 0
+			if s.runner != nil && atDocument && err == errNeedText {
+				s.startRun(b)
+			}
 			return nil
 		}
 		if err != errNeedText {
@@ -147,6 +179,10 @@ func textSize(held, limit int) int {
 	return min(held/limit*2, maxTextRatio)*limit + batchText
 }
 
+func (o *ParseOptions) tooMuchText(size int) bool {
+	return size > batchText/2 && size >= maxTextRatio*o.maxSize()
+}
+
 // fill drops the text before pos and reads more.
 func (s *Splitter) fill() error {
 	if s.err != nil {
@@ -154,7 +190,7 @@ func (s *Splitter) fill() error {
 	}
 	s.start = s.start.after(s.text[:s.pos])
 	rest, limit := s.text[s.pos:], s.parser.maxSize()
-	tooLong := len(rest) > batchText/2 && len(rest) >= maxTextRatio*limit
+	tooLong := s.parser.tooMuchText(len(rest))
 	if len(rest) == lastStep && !s.parser.Values && !tooLong {
 		tooLong = s.outlasts(rest, maxTextRatio*limit)
 	}

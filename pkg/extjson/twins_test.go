@@ -75,3 +75,45 @@ func FuzzSkim(f *testing.F) {
 	f.Add([]byte(strings.Repeat(`"a\\\"":{"b":"/"},`+"\n", 9) + "}"))
 	f.Fuzz(checkSkim)
 }
+
+// checkQuick holds the quick loop to the general one, which has all of a text that is shorter than a window.
+func checkQuick(t *testing.T, text string) {
+	text = text[:min(len(text), windowSize-1)]
+	for _, options := range []ParseOptions{{}, {Strict: true}, {MaxSize: 30, MaxDepth: 2}} {
+		general, quick := Parser{ParseOptions: options}, Parser{ParseOptions: options}
+		want, wantEnd := general.top(nil, []byte(text))
+		got, end := quick.top(nil, []byte(text+strings.Repeat(" ", windowSize)))
+		if end != wantEnd || string(got) != string(want) || quick.Rounded != general.Rounded {
+			t.Fatalf("%s with %+v: got %x, want %x", text, options, got, want)
+		}
+		if end == failed && general.errAt < len(text)-1 && (quick.errAt != general.errAt || quick.err.Path != general.err.Path || quick.err.Expected != general.err.Expected) {
+			t.Fatalf("%s with %+v: got %v, want %v", text, options, quick.err, general.err)
+		}
+	}
+}
+
+var quickValues = []string{
+	`"text"`, `""`, `"é\n"`, `"a string of just thirty-one long"`, `true`, `false`, `null`, `0`, `-0`, `-0.0`, `12345678`, `2147483648`, `-2147483648`, `123456789012345`,
+	`1234567890123456`, `0.00000001`, `1234567.12345678`, `1.5e3`, `[1,-2,[],{}]`, `{"b": 1, "c":2}`, `{"$oid":"65d3c2a1f4b8e9a2c3d4e5f6"}`, `{"$numberInt":"-2147483648"}`,
+	`{"$numberDouble":"-0.5"}`, `{"$numberDouble":"5"}`, `{"$numberLong":"-7"}`, `{"$date":{"$numberLong":"1400000000000"}}`,
+}
+
+func TestQuickLoopAgainstTheGeneral(t *testing.T) {
+	const edits = "0019-+.e\"\\,:{}[] /$'\x00\xc3"
+	r := rand.New(rand.NewPCG(5, 6))
+	for range 100_000 {
+		text := `{"a":` + quickValues[r.IntN(len(quickValues))] + `,"list":[` + quickValues[r.IntN(len(quickValues))] + `]}`
+		for range r.IntN(3) {
+			at, edit := r.IntN(len(text)), r.IntN(len(edits))
+			text = text[:at] + edits[edit:edit+r.IntN(2)] + text[at+r.IntN(2):]
+		}
+		checkQuick(t, text)
+	}
+}
+
+func FuzzQuickLoop(f *testing.F) {
+	for _, value := range quickValues {
+		f.Add(`{"a":` + value + `,"b":[` + value + `]}`)
+	}
+	f.Fuzz(checkQuick)
+}

@@ -5,7 +5,6 @@ package bson
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
@@ -51,6 +50,7 @@ func (f *Framer) SendAll(c *stream.Collection, seen func([]byte)) (err error) {
 	case f.Options.Salvage:
 		err = f.salvage(c, seen)
 	default:
+		defer f.ReadAhead()()
 		err = f.Send(c, seen)
 		if err == nil && len(in.Peek(1)) > 0 {
 			err = f.Fail(c)
@@ -68,6 +68,26 @@ type Framer struct {
 
 // MaxSize returns the limit on a document's size.
 func MaxSize(f *codec.Format) int { return cmp.Or(f.MaxSize, codec.DefaultMaxSize) }
+
+// ReadAhead lets several goroutines read the input, if it is a long file, until stop is called.
+func (f *Framer) ReadAhead() (stop func()) {
+	limit := MaxSize(&f.Options.Format)
+	return f.In.ReadAhead(f.Options.Jobs, func(piece []byte) unwrap.Records { return guessDocuments(piece, limit) })
+}
+
+// guessDocuments follows the sizes from the first place in a piece where they lead far.
+func guessDocuments(piece []byte, limit int) (found unwrap.Records) {
+	// Of larger documents a piece has so few that following them is no work.
+	const searched, convincing = 4 << 10, 8
+	for start := range min(len(piece), searched) {
+		found = unwrap.Records{Start: start}
+		found.End = start + whole(piece[start:], limit, &found.Count)
+		if found.Count >= convincing {
+			return found
+		}
+	}
+	return unwrap.Records{}
+}
 
 // Send sends documents until the next bytes are no whole document, and leaves
 // those in the stream. It shows each chunk to seen first, if that is set.
@@ -94,36 +114,50 @@ func (f *Framer) Send(c *stream.Collection, seen func([]byte)) error {
 	}
 }
 
+// buffers are where a chunk's data lies: in read, or in long if its last document needs more room.
+type buffers struct{ read, long []byte }
+
 // fill takes what one read brings, so that a slow pipe's documents are passed on
 // as they come, and then completes the last document.
 func (f *Framer) fill(chunk *stream.Chunk) {
-	limit := MaxSize(&f.Options.Format)
-	chunk.Data = slices.Grow(chunk.Data, stream.ChunkSize+stream.ChunkSize/8)
-	data := chunk.Data
+	limit, own := MaxSize(&f.Options.Format), stream.Reuse[buffers](&chunk.State)
+	var data []byte
+	var known unwrap.Records
 	if len(f.In.Peek(0)) > 0 {
 		// What has been read ahead may hold many short runs, and is not copied for each.
 		head := f.In.Peek(4)
 		end := whole(head[:min(len(head), stream.ChunkSize)], limit, &chunk.Count)
 		if end > 0 || len(head) < 4 || stream.Size(head) < minSize {
-			chunk.Data = append(chunk.Data, head[:end]...)
+			own.read = append(own.read[:0], head[:end]...)
+			chunk.Data = own.read
 			f.In.Skip(end)
 			return
 		}
 	} else {
-		n, _ := f.In.Read(data[:stream.ChunkSize]) // the stream keeps its error
-		data = data[:n]
+		data, known = f.In.ReadChunk(&own.read)
 	}
 
-	end := whole(data, limit, &chunk.Count)
+	chunk.Count = known.Count
+	end := known.End + whole(data[known.End:], limit, &chunk.Count)
 	if end < len(data) || end == 0 {
-		data, _ = unwrap.Append(data, f.In, end+4-len(data))
+		data = f.extend(own, data, end+4)
 		if len(data) >= end+4 && stream.Size(data[end:]) <= limit {
-			data, _ = unwrap.Append(data, f.In, end+stream.Size(data[end:])-len(data))
+			data = f.extend(own, data, end+stream.Size(data[end:]))
 		}
 		end += whole(data[end:], limit, &chunk.Count)
 	}
 	f.In.Unread(data[end:])
 	chunk.Data = data[:end]
+}
+
+// extend reads on until data has a size, or the input ends.
+func (f *Framer) extend(own *buffers, data []byte, size int) []byte {
+	if size <= cap(data) {
+		data, _ = unwrap.Append(data, f.In, size-len(data)) // the stream keeps its error
+		return data
+	}
+	own.long, _ = unwrap.Append(append(own.long[:0], data...), f.In, size-len(data))
+	return own.long
 }
 
 // whole returns the length of the whole documents at the start of b, and counts them.

@@ -61,7 +61,7 @@ func (c *collector) Report(p *stream.Problem) error {
 }
 
 func (c *collector) Send() (failure error) {
-	err := c.chunk.Documents(&c.scratch, func(s stream.Stored) bool {
+	err := c.chunk.Documents(&c.scratch, func(s *stream.Stored) bool {
 		c.docs, failure = s.Format.AppendBSON(c.docs, s.Bytes)
 		return failure == nil
 	})

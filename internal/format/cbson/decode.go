@@ -47,7 +47,7 @@ type row struct {
 	checked bool
 }
 
-func unpackBlock(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
+func unpackBlock(c *stream.Chunk, scratch *any, yield func(*stream.Stored) bool) error {
 	b, d := stream.Reuse[sentBlock](&c.State), stream.Reuse[blockDecoder](scratch)
 	unpack := d.unpackPlain
 	if b.layout == Changes {
@@ -72,14 +72,14 @@ func formatsOf(b *block, names *codec.Names, limits codec.Format) [2]codec.Forma
 	return [2]codec.Format{rows, plain}
 }
 
-func (d *blockDecoder) unpackPlain(b *sentBlock, c *stream.Chunk, yield func(stream.Stored) bool) error {
+func (d *blockDecoder) unpackPlain(b *sentBlock, c *stream.Chunk, yield func(*stream.Stored) bool) error {
 	if b.layout == Columns {
 		return d.unpackColumns(b, c, yield)
 	}
 	return d.unpackRows(b, c, yield)
 }
 
-func (d *blockDecoder) unpackChanges(b *sentBlock, c *stream.Chunk, yield func(stream.Stored) bool) (err error) {
+func (d *blockDecoder) unpackChanges(b *sentBlock, c *stream.Chunk, yield func(*stream.Stored) bool) (err error) {
 	b.bson, err = d.fetcher.apply(b.bson[:0], b.reader, b.formats[0].Names, b.key, &b.block)
 	if err == nil {
 		err = b.summary.check(b.bson, b.formats[1])
@@ -90,7 +90,7 @@ func (d *blockDecoder) unpackChanges(b *sentBlock, c *stream.Chunk, yield func(s
 	return err
 }
 
-func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(stream.Stored) bool) (err error) {
+func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(*stream.Stored) bool) (err error) {
 	b.bson, err = d.columns.Append(b.bson[:0], b.data, column.Block{
 		Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.fields, Sieve: b.sieve, Counts: b.counts,
 	})
@@ -107,9 +107,10 @@ func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(s
 }
 
 // yieldAll yields the documents in bson. verdicts, if set, say which of the block's those are.
-func (b *sentBlock) yieldAll(offset int64, verdicts []stream.Verdict, yield func(stream.Stored) bool) {
+func (b *sentBlock) yieldAll(offset int64, verdicts []stream.Verdict, yield func(*stream.Stored) bool) {
+	stored := &stream.Stored{Format: &b.formats[1], Offset: offset, Kept: true}
 	for doc := range stream.Split(b.bson) {
-		stored := stream.Stored{Bytes: doc, Format: &b.formats[1], Offset: offset, Kept: true}
+		stored.Bytes = doc
 		if verdicts != nil {
 			stored.Passed = slices.IndexFunc(verdicts, func(v stream.Verdict) bool { return v != stream.No })
 			verdicts = verdicts[stored.Passed+1:]
@@ -117,7 +118,7 @@ func (b *sentBlock) yieldAll(offset int64, verdicts []stream.Verdict, yield func
 		if !yield(stored) {
 			break
 		}
-		offset += int64(len(doc))
+		stored.Offset += int64(len(doc))
 	}
 }
 
@@ -129,7 +130,7 @@ func (b *sentBlock) check() error {
 	return b.summary.check(b.bson, b.formats[1])
 }
 
-func (d *blockDecoder) unpackRows(b *sentBlock, c *stream.Chunk, yield func(stream.Stored) bool) (err error) {
+func (d *blockDecoder) unpackRows(b *sentBlock, c *stream.Chunk, yield func(*stream.Stored) bool) (err error) {
 	d.raw, err = d.unpacker.Append(d.raw[:0], b.data, b.method, b.rawSize)
 	if err == nil {
 		err = b.checkSizes(d.raw)
@@ -141,8 +142,12 @@ func (d *blockDecoder) unpackRows(b *sentBlock, c *stream.Chunk, yield func(stre
 		return err
 	}
 	var before row
+	stored := new(stream.Stored)
 	for _, r := range d.rows {
-		stored := stream.Stored{Bytes: d.raw[before.end:r.end], Format: b.formatOf(r), Offset: c.Offset + int64(before.end)}
+		stored.Bytes = d.raw[before.end:r.end]
+		stored.Format = b.formatOf(r)
+		stored.Offset = c.Offset + int64(before.end)
+		stored.BSON, stored.Kept = nil, false
 		if r.checked {
 			stored.BSON, stored.Kept = b.bson[before.bsonEnd:r.bsonEnd], true
 		}

@@ -113,7 +113,7 @@ func (f *fetcher) plainBlock(dst []byte, r *Reader, names *codec.Names, b *block
 		f.decoder = &blockDecoder{}
 	}
 	sent := sentBlock{block: *b, formats: formatsOf(b, names, r.shelf.limits), bson: dst}
-	err := f.decoder.unpackPlain(&sent, &stream.Chunk{}, func(stream.Stored) bool { return false })
+	err := f.decoder.unpackPlain(&sent, &stream.Chunk{}, func(*stream.Stored) bool { return false })
 	if err == nil && len(sent.bson) != b.bsonSize {
 		err = fmt.Errorf("a document in it is malformed, or past a limit: %w", codec.ErrTooLarge)
 	}

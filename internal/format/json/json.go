@@ -1,5 +1,5 @@
 // Package json reads Extended JSON and shell syntax as a source. The reader only
-// finds where documents end, and the workers parse them.
+// finds where documents end, and the workers parse them. A long file is parsed in pieces side by side instead.
 package json
 
 import (
@@ -38,6 +38,11 @@ func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 	s.salvage = o.Salvage
 	s.format = codec.Format{MaxDepth: s.options.MaxDepth, MaxSize: s.options.MaxSize}
 	c, splitter := s.catalog.Collections[0], extjson.NewSplitter(s.in, s.options)
+	if o.Jobs > 1 {
+		if text := s.in.Detach(); text != nil {
+			defer splitter.ParseAhead(text, o.Jobs)()
+		}
+	}
 	for {
 		chunk, err := sink.Chunk()
 		if err != nil {
@@ -95,18 +100,26 @@ type worker struct {
 
 var errRounded = errors.New("integer rounded")
 
-func (s *Source) parse(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
+func (s *Source) parse(c *stream.Chunk, scratch *any, yield func(*stream.Stored) bool) error {
 	batch, w := stream.Reuse[extjson.Batch](&c.State), stream.Reuse[worker](scratch)
 	w.parser.ParseOptions = s.options
+	stored := &stream.Stored{Format: &s.format, Wrapped: s.options.Values}
 	for i := range batch.Len() {
 		start, end := batch.Span(i)
-		var err error
-		w.doc, err = w.parser.AppendFrom(w.doc[:0], batch, i)
-		stored := stream.Stored{Bytes: w.doc, Format: &s.format, Offset: s.base + start, Text: int(end - start), Wrapped: s.options.Values}
-		if err != nil {
-			stored.Err = s.problem(err, start, end)
+		stored.Offset = s.base + start
+		stored.Text = int(end - start)
+		stored.Err = nil
+		stored.Bytes = batch.Parsed(i)
+		stored.Kept = stored.Bytes != nil
+		if !stored.Kept {
+			var err error
+			w.doc, err = w.parser.AppendFrom(w.doc[:0], batch, i)
+			stored.Bytes = w.doc
+			if err != nil {
+				stored.Err = s.problem(err, start, end)
+			}
+			WarnOfRounding(&w.parser, stored)
 		}
-		WarnOfRounding(&w.parser, &stored)
 		if !yield(stored) {
 			break
 		}

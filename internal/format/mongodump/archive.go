@@ -229,6 +229,7 @@ func (a *Archive) Read(sink stream.Sink, o *stream.Options) error {
 	if o.Salvage {
 		return a.readSalvaged(&framer)
 	}
+	defer framer.ReadAhead()()
 	for len(a.in.Peek(1)) > 0 {
 		at := a.in.Offset()
 		doc, err := a.record("the header of a segment")

@@ -199,15 +199,16 @@ type worker struct {
 	doc    []byte
 }
 
-func (s *sender) parse(c *stream.Chunk, scratch *any, yield func(stream.Stored) bool) error {
+func (s *sender) parse(c *stream.Chunk, scratch *any, yield func(*stream.Stored) bool) error {
 	state, w := stream.Reuse[texts](&c.State), stream.Reuse[worker](scratch)
 	w.parser.ParseOptions = s.options
 	start := 0
+	stored := new(stream.Stored)
 	for i, end := range state.ends {
 		at := state.places[i]
 		var err error
 		w.doc, err = w.parser.Append(w.doc[:0], c.Data[start:end])
-		stored := stream.Stored{Bytes: w.doc, Format: &s.format, Offset: at.offset, Text: end - start, Wrapped: s.options.Values}
+		*stored = stream.Stored{Bytes: w.doc, Format: &s.format, Offset: at.offset, Text: end - start, Wrapped: s.options.Values}
 		if err != nil {
 			p := relocate(err, at)
 			if s.salvage {
@@ -215,7 +216,7 @@ func (s *sender) parse(c *stream.Chunk, scratch *any, yield func(stream.Stored) 
 			}
 			stored.Err = p
 		}
-		json.WarnOfRounding(&w.parser, &stored)
+		json.WarnOfRounding(&w.parser, stored)
 		if !yield(stored) {
 			break
 		}

@@ -40,9 +40,10 @@ func (s *Source) Catalog() *stream.Catalog { return &s.catalog }
 // values is the state of a chunk: the values, whose bytes are in its Data.
 type values struct{ list []stream.Stored }
 
-func unpack(c *stream.Chunk, _ *any, yield func(stream.Stored) bool) error {
-	for _, v := range stream.Reuse[values](&c.State).list {
-		if !yield(v) {
+func unpack(c *stream.Chunk, _ *any, yield func(*stream.Stored) bool) error {
+	list := stream.Reuse[values](&c.State).list
+	for i := range list {
+		if !yield(&list[i]) {
 			break
 		}
 	}
