@@ -23,14 +23,14 @@ func main() {
 
 // limitGarbage keeps the peak of memory near what is in use. The heap is a few
 // large buffers without pointers, so collecting often costs little: it allows
-// 4 MiB of garbage, or a tenth of a large heap, and is renewed after each cycle.
+// 4 MiB of garbage, or a twentieth of a large heap, and is renewed after each cycle.
 // A short job, whose buffers are few, is spared any.
 func limitGarbage() {
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
 	const garbage, leastHeap = 4 << 20, 16 << 20
 	size := max(live[0].Value.Uint64(), garbage) // the runtime counts no less
-	debug.SetGCPercent(max(int(100*(max(size+garbage, leastHeap)-size)/size), 10))
+	debug.SetGCPercent(max(int(100*(max(size+garbage, leastHeap)-size)/size), 5))
 	runtime.AddCleanup(new([64]byte), func(struct{}) { limitGarbage() }, struct{}{})
 }
 

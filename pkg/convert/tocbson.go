@@ -18,7 +18,9 @@ func ToCBSON(w io.Writer, in *Input, o WriterOptions) error {
 	if o.Report == nil {
 		o.Report = in.report
 	}
-	writer, err := NewWriter(w, in.Catalog(), o)
+	// Reading checks the documents, but not what a stage makes of them.
+	asRead := in.options.TimeSeries == Buckets && in.projection == nil && len(in.stages) == 0
+	writer, err := newWriter(w, in.Catalog(), o, asRead)
 	if err != nil {
 		return err
 	}

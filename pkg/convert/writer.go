@@ -29,10 +29,16 @@ type Writer struct {
 
 // NewWriter starts a file of the catalog's collections. Close or Abort must be called.
 func NewWriter(w io.Writer, catalog *Catalog, o WriterOptions) (*Writer, error) {
+	return newWriter(w, catalog, o, false)
+}
+
+// newWriter is NewWriter, for documents that are known to be valid if valid is set.
+func newWriter(w io.Writer, catalog *Catalog, o WriterOptions, valid bool) (*Writer, error) {
 	options, err := o.resolve()
 	if err != nil {
 		return nil, err
 	}
+	options.Valid = valid
 	wr := &Writer{places: map[*Collection]int{}, tee: o.Tee, report: o.Report, limits: options.Limits}
 	wr.limits.AllowInvalidUTF8 = true
 	names := map[[2]string]bool{}

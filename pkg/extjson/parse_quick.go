@@ -24,7 +24,7 @@ func (p *Parser) quickMembers(i, index int, closer byte) (next, nextIndex int) {
 			if uint(size) >= short || in[0] != '"' || in[1] == '$' || in[size+1] != '"' || in[size+2] != ':' {
 				break
 			}
-			copyShort(dst[1:], in[1:])
+			swar.CopyShort(dst[1:], in[1:])
 			dst[size+1] = 0
 			out = out[:typeAt+size+2]
 			at = size + 3
@@ -93,7 +93,7 @@ func quickValue(out, in *valueWindow) (t codec.Type, read, written int) {
 			return 0, 0, 0
 		}
 		binary.LittleEndian.PutUint32(out[:], uint32(size+1))
-		copyShort(out[4:], in[1:])
+		swar.CopyShort(out[4:], in[1:])
 		out[4+size] = 0
 		return codec.TypeString, size + 2, size + 5
 	case '{':

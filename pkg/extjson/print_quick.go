@@ -12,7 +12,7 @@ import (
 // The quick loops of the printer and of the parser see their input and their output through
 // windows of a fixed size. So one check of bounds serves a member, and a copy is a few moves.
 const (
-	short      = 32 // bytes of a name or a string, its end included
+	short      = swar.Short // bytes of a name or a string, its end included
 	windowSize = 128
 )
 
@@ -26,13 +26,6 @@ func plainLength(b *[short]byte) int {
 		}
 	}
 	return short
-}
-
-// copyShort copies so many bytes in two moves, where one assignment would be a call.
-func copyShort(dst, src []byte) {
-	to, from := (*[short]byte)(dst), (*[short]byte)(src)
-	*(*[16]byte)(to[:]) = [16]byte(from[:])
-	*(*[16]byte)(to[16:]) = [16]byte(from[16:])
 }
 
 // room returns the window after the end of dst, which may have had to grow.
@@ -59,7 +52,7 @@ func (p *Printer) quickElements(dst, doc []byte, i int, array bool, depth int) (
 		written := 1
 		if !array {
 			out[1] = '"'
-			copyShort(out[2:], in[1:])
+			swar.CopyShort(out[2:], in[1:])
 			out[2+size], out[3+size] = '"', ':'
 			written = size + 4
 		}
@@ -72,7 +65,7 @@ func (p *Printer) quickElements(dst, doc []byte, i int, array bool, depth int) (
 		switch {
 		case t == codec.TypeString && first-1 < short && plainLength((*[short]byte)(value[4:])) == int(first-1) && value[3+first] == 0:
 			out[written] = '"'
-			copyShort(out[written+1:], value[4:])
+			swar.CopyShort(out[written+1:], value[4:])
 			out[written+int(first)] = '"'
 			dst = dst[:len(dst)+int(first)+1]
 			i += 4 + int(first)

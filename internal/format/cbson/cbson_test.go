@@ -350,7 +350,7 @@ func FuzzReader(f *testing.F) {
 
 func TestAWrongSummaryIsFound(t *testing.T) {
 	docs := testkit.Orders(1, 30)
-	s, err := parseSummary(appendSummary(nil, docs, 1000))
+	s, err := parseSummary(summaryOf(docs).append(nil, 1000))
 	testkit.Check(t, cmp.Or(err, s.check(docs, codec.Format{})))
 	for _, other := range [][]byte{testkit.Orders(1, 31), append(testkit.BSON("{}"), docs...), append(testkit.BSON("{_id: [1]}"), docs...)} {
 		if s.check(other, codec.Format{}) == nil {
@@ -360,7 +360,7 @@ func TestAWrongSummaryIsFound(t *testing.T) {
 }
 
 func FuzzSummary(f *testing.F) {
-	f.Add(appendSummary(nil, testkit.Orders(1, 30), 1000))
+	f.Add(summaryOf(testkit.Orders(1, 30)).append(nil, 1000))
 	filter, err := query.NewFilter([]byte(`{$or: [{_id: {$gt: 1.5}}, {placed: {$in: ["x", Decimal128("1")]}}, {number: /a/}]}`), "")
 	testkit.Check(f, err)
 	docs := testkit.Orders(1, 3)

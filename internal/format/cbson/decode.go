@@ -1,10 +1,13 @@
 package cbson
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"slices"
 
+	"github.com/cbson/cbson/internal/format/bson"
 	"github.com/cbson/cbson/internal/format/cbson/column"
 	"github.com/cbson/cbson/internal/kit/pack"
 	"github.com/cbson/cbson/internal/stream"
@@ -85,32 +88,42 @@ func (d *blockDecoder) unpackChanges(b *sentBlock, c *stream.Chunk, yield func(*
 		err = b.summary.check(b.bson, b.formats[1])
 	}
 	if err == nil {
-		b.yieldAll(c.Offset, nil, yield)
+		b.yieldAll(c.Offset, nil, 0, yield)
 	}
 	return err
 }
 
 func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(*stream.Stored) bool) (err error) {
+	var crc uint32
 	b.bson, err = d.columns.Append(b.bson[:0], b.data, column.Block{
+		Made:  func(docs []byte) { crc = crc32.Update(crc, castagnoli, docs) },
 		Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.fields, Sieve: b.sieve, Counts: b.counts,
 	})
 	verdicts := d.columns.Verdicts
 	if err == nil && b.fields == nil && verdicts == nil {
-		err = b.check()
+		err = b.check(crc)
 	}
 	if err != nil {
 		return err
 	}
 	c.Certain = d.columns.Certain
-	b.yieldAll(c.Offset, verdicts, yield)
+	validSize, limits := 0, &b.formats[1]
+	if len(b.bson) > 0 && d.columns.Valid(cmp.Or(limits.MaxDepth, codec.DefaultMaxDepth)) {
+		validSize = bson.MaxSize(limits)
+	}
+	b.yieldAll(c.Offset, verdicts, validSize, yield)
 	return nil
 }
 
 // yieldAll yields the documents in bson. verdicts, if set, say which of the block's those are.
-func (b *sentBlock) yieldAll(offset int64, verdicts []stream.Verdict, yield func(*stream.Stored) bool) {
+// Those of up to validSize bytes are known to be valid.
+func (b *sentBlock) yieldAll(offset int64, verdicts []stream.Verdict, validSize int, yield func(*stream.Stored) bool) {
 	stored := &stream.Stored{Format: &b.formats[1], Offset: offset, Kept: true}
 	for doc := range stream.Split(b.bson) {
-		stored.Bytes = doc
+		stored.Bytes, stored.BSON = doc, nil
+		if len(doc) <= validSize {
+			stored.BSON = doc
+		}
 		if verdicts != nil {
 			stored.Passed = slices.IndexFunc(verdicts, func(v stream.Verdict) bool { return v != stream.No })
 			verdicts = verdicts[stored.Passed+1:]
@@ -122,9 +135,9 @@ func (b *sentBlock) yieldAll(offset int64, verdicts []stream.Verdict, yield func
 	}
 }
 
-// check holds all of a block's documents to what the file says of them.
-func (b *sentBlock) check() error {
-	if err := b.sum.check(b.bson); err != nil {
+// check holds all of a block's documents, which have a checksum, to what the file says of them.
+func (b *sentBlock) check(crc uint32) error {
+	if err := b.sum.compare(crc); err != nil {
 		return err
 	}
 	return b.summary.check(b.bson, b.formats[1])
@@ -197,7 +210,7 @@ func (d *blockDecoder) transcode(b *sentBlock) error {
 	if !complete {
 		return nil
 	}
-	return b.check()
+	return b.check(checksum(b.bson))
 }
 
 func (b *block) checkSizes(rows []byte) error {

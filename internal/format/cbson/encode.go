@@ -1,9 +1,9 @@
 package cbson
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"sync"
 
@@ -48,6 +48,8 @@ type shared struct {
 	written      []int64 // documents, for each collection
 	// forLarge has the encoders for large documents, or nil for each that has not been needed. Any worker may take one.
 	forLarge chan *blockEncoder
+	// buffers has those for documents that are not in use. A worker returns one before its block is written.
+	buffers chan []byte
 }
 
 type blockEncoder struct {
@@ -56,10 +58,11 @@ type blockEncoder struct {
 	job     *job
 	codec   codec.Encoder
 	*compressors
-	checker column.Decoder
-	differ  *differ
-	names   *codec.Names // as of the job's block
+	differ *differ
+	names  *codec.Names // as of the job's block
+	// rows are those of the job if hasRows is set, and otherwise scratch.
 	rows    []byte
+	hasRows bool
 	trial   []byte
 }
 
@@ -74,11 +77,16 @@ func newBlockEncoder(o *Options, state *shared, c *compressors) *blockEncoder {
 
 // work returns the worker's function.
 func (e *blockEncoder) work() func(*job) {
-	if e.options.Base == nil {
-		return e.encodeAnySize
+	encode := e.encodeAnySize
+	if e.options.Base != nil {
+		e.differ = &differ{Base: e.options.Base}
+		encode = e.encodeChanges
 	}
-	e.differ = &differ{Base: e.options.Base}
-	return e.encodeChanges
+	return func(j *job) {
+		encode(j)
+		e.shared.buffers <- j.docs[:0]
+		j.docs = nil
+	}
 }
 
 // encodeAnySize leaves a very large document to one of a few encoders, so that the buffers of the others stay small.
@@ -122,13 +130,12 @@ func (e *blockEncoder) lookup(name []byte) uint16 {
 
 func (e *blockEncoder) encode(j *job) {
 	e.job = j
-	j.columns, j.mismatch = nil, nil
+	j.columns, j.mismatch, j.err = nil, nil, nil
 	b := &j.block
-	for b.idWidth = 1; ; b.idWidth++ {
-		j.err = e.transcode(j)
-		if b.idWidth == 2 || !errors.Is(j.err, codec.ErrNoID) {
-			break
-		}
+	e.hasRows = false
+	shredded := e.shred(j)
+	if !shredded || !e.nameColumns(b) {
+		j.err = e.makeRows(j)
 	}
 	<-j.turn
 	j.fields = e.shared.dictionary.Fields()
@@ -140,19 +147,66 @@ func (e *blockEncoder) encode(j *job) {
 		return
 	}
 
+	// These come first, while the documents are in the cache.
+	var bounds summary
+	if alone := b.first == 1 && b.last; b.count > 0 && !alone {
+		bounds = summaryOf(j.docs)
+	}
+	j.bsonCRC = checksum(j.docs)
+
 	b.method = e.options.Method
 	if b.count == 0 {
 		b.method = pack.None
 	}
-	if e.columns == nil || b.count == 0 || !e.asColumns(j) {
+	if !shredded || !e.asColumns(j) {
+		j.err = e.makeRows(j)
 		e.asRows(j)
 	}
 	j.crc = checksum(j.frame[frameHeaderSize:])
-	j.bsonCRC = checksum(j.docs)
-	j.summary = j.summary[:0]
-	if alone := b.first == 1 && b.last; b.count > 0 && !alone {
-		j.summary = appendSummary(j.summary, j.docs, len(j.frame)/200)
+	j.summary = bounds.append(j.summary[:0], len(j.frame)/200)
+}
+
+// shred takes the documents apart, if they are to be columns and are sound. What is wrong with others is for makeRows to say.
+func (e *blockEncoder) shred(j *job) bool {
+	if e.columns == nil || len(j.docs) == 0 {
+		return false
 	}
+	if !e.options.Valid {
+		limits := e.options.Limits
+		limits.AllowInvalidUTF8 = true
+		for doc := range stream.Split(j.docs) {
+			if limits.Validate(doc) != nil {
+				return false
+			}
+		}
+	}
+	j.block.count = e.columns.Shred(j.docs)
+	return j.block.count > 0
+}
+
+// nameColumns gives the shredded names their ids, as making rows would, and reports whether it could.
+func (e *blockEncoder) nameColumns(b *block) bool {
+	b.idWidth = 1
+	return e.columns.Names(func(name []byte, t codec.Type) {
+		if e.assign(name, t) > math.MaxUint8 {
+			b.idWidth = 2
+		}
+	})
+}
+
+// makeRows checks the documents, gives their names ids, and fills e.rows, unless that has been done.
+func (e *blockEncoder) makeRows(j *job) error {
+	if e.hasRows {
+		return nil
+	}
+	j.block.idWidth = 1
+	err := e.transcode(j)
+	if errors.Is(err, codec.ErrNoID) {
+		j.block.idWidth = 2
+		err = e.transcode(j)
+	}
+	e.hasRows = err == nil
+	return err
 }
 
 func (e *blockEncoder) transcode(j *job) error {
@@ -206,20 +260,19 @@ func (e *blockEncoder) asRows(j *job) {
 // asColumns makes the frame of columns, and reports whether they are to be kept.
 func (e *blockEncoder) asColumns(j *job) bool {
 	start := j.begin(Columns, len(j.docs))
-	out, ok := e.columns.Append(start, j.docs, e.lookup)
+	out, ok := e.columns.Append(start, e.lookup)
 	if !ok {
 		return false
 	}
 	j.frame = out
 	data := out[len(start):]
-	if !e.beatsRows(len(data), j.block.method) {
+	if !e.beatsRows(j, len(data)) {
 		return false
 	}
 	if !e.options.Unchecked {
 		j.mismatch = e.check(j, data)
 	}
 	if j.mismatch != nil {
-		j.err = e.transcode(j) // the check has used the room of the rows
 		return false
 	}
 	if e.options.Observe != nil {
@@ -229,27 +282,37 @@ func (e *blockEncoder) asColumns(j *job) bool {
 }
 
 // beatsRows reports whether columns of a size are smaller than the rows would be.
-func (e *blockEncoder) beatsRows(size int, method pack.Method) bool {
-	// Rows are compressed in full only if a piece of them comes near the columns.
+func (e *blockEncoder) beatsRows(j *job, size int) bool {
+	// Rows compress about as BSON does, and are made only if pieces of that come near the columns.
+	// Text has the stronger compression in columns, so where it is most of them they need no margin.
 	const piece = 128 << 10
-	if len(e.rows) > 2*piece {
-		e.trial = e.packer.Append(e.trial[:0], e.rows[len(e.rows)/2:][:piece], method, pack.Fast)
-		if float64(size) < 0.75*float64(len(e.trial))/piece*float64(len(e.rows)) {
+	margin, packed := 0.75, 0
+	if 8*e.columns.TextSize() > 7*size {
+		margin = 1.005
+	}
+	for i, sixth := range []int{3, 1, 5} {
+		if len(j.docs) <= 2*piece*(i+1) {
+			break
+		}
+		e.trial = e.packer.Append(e.trial[:0], j.docs[len(j.docs)/6*sixth:][:piece], j.block.method, pack.Fast)
+		packed += len(e.trial)
+		if float64(size) < margin*float64(packed)/float64(piece*(i+1))*float64(len(j.docs)) {
 			return true
 		}
 	}
-	e.trial = e.packer.Append(e.trial[:0], e.rows, method, e.options.Level)
+	if e.makeRows(j) != nil {
+		return false
+	}
+	e.trial = e.packer.Append(e.trial[:0], e.rows, j.block.method, e.options.Level)
 	return size < min(len(e.trial), len(e.rows))
 }
 
-// check decodes a block's columns as a reader will, over e.rows, and compares them with its documents.
+// check holds a block's columns to its documents. It takes the room of the rows.
 func (e *blockEncoder) check(j *job, data []byte) (err error) {
 	if e.options.tamper != nil {
 		e.options.tamper(data)
 	}
-	e.rows, err = e.checker.Append(e.rows[:0], data, column.Block{Count: j.block.count, Size: len(j.docs), Method: j.block.method, Names: e.names})
-	if err == nil && !bytes.Equal(e.rows, j.docs) {
-		return errors.New("they decode to other documents")
-	}
+	e.hasRows = false
+	e.rows, err = e.columns.Check(e.rows, data, column.Block{Count: j.block.count, Size: len(j.docs), Method: j.block.method, Names: e.names})
 	return err
 }

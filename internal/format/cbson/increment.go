@@ -256,6 +256,6 @@ func (e *blockEncoder) encodeChanges(j *job) {
 	j.crc = checksum(j.frame[frameHeaderSize:])
 	j.columns, j.summary = nil, j.summary[:0]
 	if alone := outer.first == 1 && outer.last; len(j.frame) > 4<<10 && !alone {
-		j.summary = appendSummary(j.summary, docs, 0)
+		j.summary = summaryOf(docs).append(j.summary, 0)
 	}
 }

@@ -272,7 +272,11 @@ func (s bsonSum) check(docs []byte) error {
 	if !s.known {
 		return nil
 	}
-	if found := checksum(docs); found != s.crc {
+	return s.compare(checksum(docs))
+}
+
+func (s bsonSum) compare(found uint32) error {
+	if s.known && found != s.crc {
 		return fmt.Errorf("its documents are not those that were written: expected checksum %08x, found %08x", s.crc, found)
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math/bits"
 	"slices"
 	"strings"
 
@@ -58,19 +59,29 @@ func (b *bounds) add(v value.Value) {
 
 // measure fills in the bounds from valid documents, which they then point into.
 func (s summary) measure(docs []byte) {
+	// startingWith has for each byte the paths whose first name starts with it, a bit for each.
+	var startingWith [256]uint32
+	var fit uint32
+	for i, b := range s {
+		startingWith[(b.path[0] + "\x00")[0]] |= 1 << i
+		fit |= 1 << i
+	}
 	for doc := range stream.Split(docs) {
-		pending := uint(1)<<len(s) - 1
+		pending := fit
 		for members := value.Document(doc).Members(); len(members) > 0 && pending != 0; {
+			likely := startingWith[members[1]] & pending
 			name, v := members.Next()
-			for i := range s {
-				if b := &s[i]; pending>>i&1 != 0 && string(name) == b.path[0] {
+			for ; likely != 0; likely &= likely - 1 {
+				i := bits.TrailingZeros32(likely)
+				if b := &s[i]; string(name) == b.path[0] {
 					b.add(at(v, b.path[1:]))
 					pending &^= 1 << i
+					fit &^= uint32(flag(b.unfit, 1)) << i
 				}
 			}
 		}
-		for i := 0; pending>>i != 0; i++ {
-			s[i].absent = s[i].absent || pending>>i&1 != 0
+		for ; pending != 0; pending &= pending - 1 {
+			s[bits.TrailingZeros32(pending)].absent = true
 		}
 	}
 }
@@ -140,10 +151,15 @@ func choosePaths(docs []byte) (s summary) {
 	return s
 }
 
-// appendSummary appends that of some valid documents. Past its first two paths, it stays within a budget of bytes.
-func appendSummary(dst, docs []byte, budget int) []byte {
+// summaryOf returns that of some valid documents, which it points into.
+func summaryOf(docs []byte) summary {
 	s := choosePaths(docs)
 	s.measure(docs)
+	return s
+}
+
+// append appends the summary. Past its first two paths, it stays within a budget of bytes.
+func (s summary) append(dst []byte, budget int) []byte {
 	for i, b := range slices.DeleteFunc(s, func(b bounds) bool { return b.unfit }) {
 		out := append(pack.AppendBytes(dst, strings.Join(b.path, "\x00")), byte(flag(b.absent, 1)))
 		for _, v := range [...]value.Value{b.least, b.greatest} {

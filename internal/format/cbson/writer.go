@@ -10,6 +10,7 @@ import (
 	"github.com/cbson/cbson/internal/format/cbson/column"
 	"github.com/cbson/cbson/internal/kit/ordered"
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 )
@@ -34,6 +35,8 @@ type Options struct {
 	Observe func(BlockInfo)
 	// Unchecked writes columns without decoding them first. It is for a file that is only measured.
 	Unchecked bool
+	// Valid says that the documents have been checked, within Limits.
+	Valid bool
 	// Spares, if set, lends the writer its compressors.
 	Spares *Spares
 
@@ -79,14 +82,18 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 	o.Jobs = max(o.Jobs, 1)
 	wr := &Writer{options: o, blockSize: rowBlockSize, named: make(chan struct{}), pending: make([]pending, len(cat.Collections))}
 	close(wr.named)
-	items := 2*o.Jobs + 1
+	buffers := 2*o.Jobs + 1 // besides the tail
 	if o.Layout == Columns {
 		wr.blockSize = column.BlockSize(o.Level)
-		items = o.Jobs + 1
+		buffers = o.Jobs
 	}
 	if o.Base != nil {
 		wr.blockSize = incrementBlockSize
-		items = o.Jobs + 1
+		buffers = o.Jobs
+	}
+	wr.shared.buffers = make(chan []byte, buffers+1)
+	for range buffers {
+		wr.shared.buffers <- nil
 	}
 	wr.shared.written = make([]int64, len(cat.Collections))
 	wr.shared.forLarge = make(chan *blockEncoder, (o.Jobs+1)/2)
@@ -97,7 +104,7 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 	wr.loan.from = cmp.Or(o.Spares, &Spares{})
 	wr.out = fileWriter{w: w, packer: &wr.loan.take().packer, catalog: cat, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
 	wr.out.start(cat, o.Base, wr.shared.dictionary.Fields(), bson.MaxSize(&o.Limits)+slack)
-	wr.pool = ordered.Start(o.Jobs, items, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared, wr.loan.take()).work() }, wr.out.block)
+	wr.pool = ordered.Start(o.Jobs, buffers+2, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared, wr.loan.take()).work() }, wr.out.block)
 	return wr
 }
 
@@ -119,7 +126,7 @@ func (w *Writer) Write(collection int, docs []byte) error {
 			}
 		}
 		if cap(w.tail)-len(w.tail) < end && len(w.tail)+end > w.blockSize/8 {
-			w.tail = append(make([]byte, 0, max(w.blockSize, len(w.tail)+end)), w.tail...)
+			w.tail = room.Dense(w.tail, max(w.blockSize-len(w.tail), end))
 		}
 		w.tail = append(w.tail, docs[:end]...)
 		docs = docs[end:]
@@ -173,13 +180,14 @@ func (w *Writer) flush(collection int, last bool) error {
 		return err
 	}
 	p := &w.pending[collection]
-	switch {
-	case collection != w.current:
-		j.docs = append(j.docs[:0], p.parked...)
-	case len(p.parked) == 0: // the job takes the tail, and gives its old buffer for the next
-		j.docs, w.tail = w.tail, j.docs[:0]
-	default:
-		j.docs = append(append(j.docs[:0], p.parked...), w.tail...)
+	takesTail := collection == w.current && len(p.parked) == 0
+	if takesTail {
+		j.docs = w.tail
+	} else {
+		j.docs = append(<-w.shared.buffers, p.parked...)
+	}
+	if collection == w.current && !takesTail {
+		j.docs = append(j.docs, w.tail...)
 		w.tail = w.tail[:0]
 	}
 	j.block = block{extent: extent{collection: collection, bsonSize: len(j.docs)}, last: last}
@@ -198,6 +206,9 @@ func (w *Writer) flush(collection int, last bool) error {
 	p.parked = nil
 	w.pool.Weigh(len(j.docs))
 	w.pool.Submit()
+	if takesTail {
+		w.tail = <-w.shared.buffers
+	}
 	return nil
 }
 

@@ -63,3 +63,13 @@ func Append(dst, src []byte) []byte {
 	}
 	return append(dst, src...)
 }
+
+// Short is how many bytes most names and strings fit.
+const Short = 32
+
+// CopyShort copies Short bytes in two moves, where one assignment would be a call.
+func CopyShort(dst, src []byte) {
+	to, from := (*[Short]byte)(dst), (*[Short]byte)(src)
+	*(*[16]byte)(to[:]) = [16]byte(from[:])
+	*(*[16]byte)(to[16:]) = [16]byte(from[16:])
+}

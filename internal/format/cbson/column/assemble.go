@@ -3,9 +3,9 @@ package column
 import (
 	"encoding/binary"
 	"math"
-	"slices"
 
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/kit/swar"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
@@ -13,8 +13,7 @@ import (
 
 // run is some elements of a shape that come from one column.
 type run struct {
-	column *storedColumn
-	count  int
+	column, count int32
 }
 
 // readShapes reads a column's list of shapes, leaving out what is not needed.
@@ -27,19 +26,19 @@ func (d *Decoder) readShapes(c *pack.Cursor, col *storedColumn) {
 		c.Fail()
 		return
 	}
-	col.shapes = make([][]run, count)
-	var runs []run
+	col.shapes = d.shapes.take(count)
+	runs := d.runs.take(len(list.Rest) - count)[:0] // each takes a byte at least
 	for i := range col.shapes {
 		start := len(runs)
 		for shape := (pack.Cursor{Rest: list.Bytes()}); len(shape.Rest) > 0; {
 			code := shape.Int(2*len(d.columns) - 1)
-			r := run{column: &d.columns[code>>1], count: 1}
+			r, child := run{column: int32(code >> 1), count: 1}, &d.columns[code>>1]
 			if code&1 != 0 {
-				r.count = shape.Int(r.column.count)
+				r.count = int32(shape.Int(child.count))
 			}
 			// Children come after their parents in the tree, so no shape leads back to itself.
-			n := r.column.node
-			if shape.Bad || r.count == 0 || n.parent != col.index || r.column.typ == typeKey ||
+			n := child.node
+			if shape.Bad || r.count == 0 || n.parent != col.index || child.typ == typeKey ||
 				(n.role >= roleItem) != (col.typ == codec.TypeArray) || n.role == roleOther && n.keys == nil {
 				c.Fail()
 				return
@@ -55,15 +54,38 @@ func (d *Decoder) readShapes(c *pack.Cursor, col *storedColumn) {
 	}
 }
 
-func (d *Decoder) assemble(dst []byte) ([]byte, error) {
-	start := len(dst)
-	d.limit = start + d.block.Size
-	out := dst
-	whole := d.block.Fields == nil && d.Verdicts == nil
-	if whole {
-		out = slices.Grow(dst, d.block.Size+16)
+// prepare works out how the column's elements are written.
+func (c *storedColumn) prepare() {
+	switch c.typ {
+	case codec.TypeBool:
+		c.width = 1
+	case codec.TypeInt32:
+		c.width = 4
+	default:
+		c.width = 8
 	}
-	root := &d.columns[0]
+	n := c.node
+	if n.role == roleNamed && len(n.name)+2 <= short {
+		c.keySize = uint8(len(codec.AppendKey(c.shortKey[:0], c.typ, n.name)))
+	}
+	c.quick = (c.keySize > 0 || n.role >= roleItem) && c.hasValues()
+}
+
+func (d *Decoder) assemble(dst []byte) ([]byte, error) {
+	const stretch = 32 << 10 // of documents
+	b, out := &d.block, dst
+	d.limit = len(dst) + b.Size
+	whole := b.Fields == nil && d.Verdicts == nil
+	if whole && !b.Discard {
+		out = room.Dense(dst, ample(b.Size))
+	}
+	d.long = emptied(d.long)
+	for i := range d.columns {
+		if c := &d.columns[i]; len(c.values) >= 64 {
+			d.long = append(d.long, cursor{column: c})
+		}
+	}
+	root, shown := &d.columns[0], len(dst)
 	for i, shape := range root.values {
 		var sound bool
 		if d.Verdicts != nil && d.Verdicts[i] == stream.No {
@@ -75,6 +97,18 @@ func (d *Decoder) assemble(dst []byte) ([]byte, error) {
 		if !sound {
 			return dst, malformed("the shapes do not match the values")
 		}
+		if len(out)-shown < stretch && i < len(root.values)-1 {
+			continue
+		}
+		if b.Made != nil {
+			b.Made(out[shown:])
+		}
+		if b.Discard {
+			d.limit -= len(out) - shown
+			out = out[:shown]
+		}
+		shown = len(out)
+		d.warm()
 	}
 	if !whole {
 		return out, nil
@@ -85,10 +119,36 @@ func (d *Decoder) assemble(dst []byte) ([]byte, error) {
 		}
 	}
 	if len(out) != d.limit {
-		return dst, malformed("expected %d bytes of documents, found %d", d.block.Size, len(out)-start)
+		return dst, malformed("expected %d bytes of documents, found %d", b.Size, b.Size+len(out)-d.limit)
 	}
 	return out, nil
 }
+
+// cursor is where a column was after the stretch before.
+type cursor struct {
+	column *storedColumn
+	next   int
+}
+
+// warm brings into the cache as many values of each column as the last stretch has used. A processor
+// foresees only a few sequences of reads, and would wait for each line of the others in turn.
+func (d *Decoder) warm() {
+	const line = 8 // values
+	var sum uint64
+	for i := range d.long {
+		before, c := &d.long[i], d.long[i].column
+		for at := c.next + line; at < min(2*c.next-before.next+line, len(c.values)); at += line {
+			sum += c.values[at]
+		}
+		before.next = c.next
+	}
+	d.warmed = sum
+}
+
+// window is room for an element with a short key and a short value, so that one check of bounds serves it.
+type window [2*short + 8]byte
+
+const short = swar.Short
 
 // container appends an object or an array, or returns nil.
 func (d *Decoder) container(out []byte, col *storedColumn, shape uint64) []byte {
@@ -98,56 +158,44 @@ func (d *Decoder) container(out []byte, col *storedColumn, shape uint64) []byte 
 	out, start := codec.BeginDocument(out)
 	index := 0
 	for _, r := range col.shapes[shape] {
-		c := r.column
-		if r.count > c.count-c.next {
-			return nil
-		}
+		c := &d.columns[r.column]
 		for range r.count {
-			switch c.node.role {
-			case roleNamed:
-				out = swar.Append(out, c.key)
-			case roleOther:
-				keys := c.node.keys
-				if keys.next == keys.count {
-					return nil
-				}
-				out = codec.AppendKey(out, c.typ, spanned(d.heap, keys.values[keys.next]))
-				keys.next++
-			default:
-				out = codec.AppendIndexKey(out, c.typ, index)
-				index++
+			if len(out) > d.limit {
+				return nil
 			}
-
-			var v uint64
-			if c.values != nil {
-				if c.next >= len(c.values) {
-					return nil
-				}
-				v = c.values[c.next]
-			} else if c.form == formWidened {
-				doubles := c.node.doubles
-				if doubles == nil || doubles.next == doubles.count {
-					return nil
-				}
-				v = uint64(int64(math.Float64frombits(doubles.values[doubles.next])))
-				doubles.next++
-			}
-			c.next++
-			switch {
-			case c.typ == codec.TypeString: // the commonest are spared a call
-				out = append(swar.Append(binary.LittleEndian.AppendUint32(out, uint32(v)+1), spanned(d.heap, v)), 0)
-			case c.typ == codec.TypeInt32:
-				out = binary.LittleEndian.AppendUint32(out, uint32(v))
-			case c.form != formShapes:
-				out = d.appendScalar(out, c.typ, v)
-			default:
-				out = d.container(out, c, v)
+			index++
+			if !c.quick || uint(c.next) >= uint(len(c.values)) || cap(out)-len(out) < len(window{}) {
+				out = d.anyElement(out, c, index-1)
 				if out == nil {
 					return nil
 				}
+				continue
 			}
-			if len(out) > d.limit {
-				return nil
+			v := c.values[c.next]
+			c.next++
+			w, at := (*window)(out[len(out):len(out)+len(window{})]), int(c.keySize)
+			if at > 0 {
+				swar.CopyShort(w[:], c.shortKey[:])
+			} else {
+				at = len(codec.AppendIndexKey(w[:0], c.typ, index-1))
+			}
+			value, size := (*[short + 8]byte)(w[at:]), uint32(v)
+			switch {
+			case c.form == formNumbers:
+				binary.LittleEndian.PutUint64(value[:], v)
+				out = out[:len(out)+at+int(c.width)]
+			case c.form == formShapes:
+				out = d.container(out[:len(out)+at], c, v)
+				if out == nil {
+					return nil
+				}
+			case c.typ == codec.TypeString && size <= short && int(v>>32) <= cap(d.heap)-short:
+				binary.LittleEndian.PutUint32(value[:], size+1)
+				swar.CopyShort(value[4:], d.heap[v>>32:][:short])
+				value[4+size] = 0
+				out = out[:len(out)+at+5+int(size)]
+			default:
+				out = d.appendScalar(out[:len(out)+at], c.typ, v)
 			}
 		}
 	}
@@ -156,6 +204,39 @@ func (d *Decoder) container(out []byte, col *storedColumn, shape uint64) []byte 
 	}
 	return codec.EndDocument(out, start)
 }
+
+// anyElement appends the next element of a column, or returns nil. index is its place, should it be in an array.
+func (d *Decoder) anyElement(out []byte, c *storedColumn, index int) []byte {
+	if !c.advance(1) {
+		return nil
+	}
+	switch n := c.node; n.role {
+	case roleNamed:
+		out = codec.AppendKey(out, c.typ, n.name)
+	case roleOther:
+		if !n.keys.advance(1) {
+			return nil
+		}
+		out = codec.AppendKey(out, c.typ, spanned(d.heap, n.keys.last()))
+	default:
+		out = codec.AppendIndexKey(out, c.typ, index)
+	}
+	switch c.form {
+	case formNone:
+		return out
+	case formShapes:
+		return d.container(out, c, c.last())
+	case formWidened:
+		if !c.node.doubles.advance(1) {
+			return nil
+		}
+		return binary.LittleEndian.AppendUint32(out, uint32(int64(math.Float64frombits(c.node.doubles.last()))))
+	}
+	return d.appendScalar(out, c.typ, c.last())
+}
+
+// last returns the value that has just been advanced over.
+func (c *storedColumn) last() uint64 { return c.values[c.next-1] }
 
 // appendScalar appends a value of a column that has no shapes.
 func (d *Decoder) appendScalar(out []byte, t codec.Type, v uint64) []byte {
@@ -180,11 +261,11 @@ func (d *Decoder) pass(col *storedColumn, shape uint64) bool {
 		return false
 	}
 	for _, r := range col.shapes[shape] {
-		c := r.column
-		if !c.advance(r.count) || c.form == formWidened && !c.node.doubles.advance(r.count) || c.node.role == roleOther && !c.node.keys.advance(r.count) {
+		c, count := &d.columns[r.column], int(r.count)
+		if !c.advance(count) || c.form == formWidened && !c.node.doubles.advance(count) || c.node.role == roleOther && !c.node.keys.advance(count) {
 			return false
 		}
-		for i := c.next - r.count; i < c.next && c.form == formShapes; i++ {
+		for i := c.next - count; i < c.next && c.form == formShapes; i++ {
 			if !d.pass(c, c.values[i]) {
 				return false
 			}

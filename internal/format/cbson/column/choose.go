@@ -14,6 +14,15 @@ import (
 type choice struct {
 	op      op
 	variant bool
+	// parts is the first of the decisions on its parts, if it was tried on the whole vector.
+	// Writing follows those, and does not search again. 0 is none.
+	parts int32
+}
+
+// decision is the choice for one part of an encoding. next is that for the following part.
+type decision struct {
+	choice
+	next int32
 }
 
 // opSet is the encodings that may be tried for a vector. Each takes itself out
@@ -38,12 +47,27 @@ const (
 )
 
 // put outputs a vector in the best encoding found.
-func (e *Encoder) put(v vector, allowed opSet) {
-	if len(v.values) == 0 {
+func (e *Encoder) put(part vector, allowed opSet) {
+	if len(part.values) == 0 {
 		return
 	}
-	best, cost := e.choose(&v, allowed)
-	e.out.chosen(best, cost, &v, allowed)
+	v := e.hold(part)
+	if e.decided != 0 {
+		d := e.decisions[e.decided]
+		e.decided = d.next
+		e.apply(d.choice, v, allowed)
+	} else {
+		best, cost := e.choose(v, allowed)
+		e.out.chosen(best, cost, v, allowed)
+	}
+	e.vectors.used--
+}
+
+// hold returns a copy of a vector, on top of e.vectors.
+func (e *Encoder) hold(v vector) *vector {
+	held := &e.vectors.take(1)[0]
+	*held = v
+	return held
 }
 
 // apply outputs a vector in one encoding. The vectors that this makes on the way
@@ -51,46 +75,60 @@ func (e *Encoder) put(v vector, allowed opSet) {
 func (e *Encoder) apply(c choice, v *vector, allowed opSet) {
 	o := e.out.begin(c.op, v)
 	mark, idMark := e.arena.used, e.idArena.used
+	outer := e.decided
+	e.decided = c.parts
 	encodings[o].write(e, v, c.variant, allowed.without(o))
+	e.decided = outer
 	e.arena.used, e.idArena.used = mark, idMark
 }
 
-// try returns the cost of an encoding in bits. Tries nest, so it restores the output and the estimate around it.
-func (e *Encoder) try(c choice, v *vector, allowed opSet) int {
-	outer, outerCost := e.out, e.estimator.cost
+// try returns the cost of an encoding in bits, and the encoding with its parts decided.
+// Tries nest, so it restores the output and the estimate around it.
+func (e *Encoder) try(c choice, v *vector, allowed opSet) (choice, int) {
+	outer, outerEstimate := e.out, e.estimator.estimate
 	e.out = &e.estimator
-	e.estimator.cost = 0
+	e.estimator.estimate = estimate{}
 	e.apply(c, v, allowed)
+	c.parts = e.estimator.first
 	cost := e.estimator.cost
 	e.out = outer
-	e.estimator.cost = outerCost
-	return cost
+	e.estimator.estimate = outerEstimate
+	return c, cost
 }
 
 func (e *Encoder) choose(v *vector, allowed opSet) (best choice, bestCost int) {
 	if v.data == nil && isConstant(v.values) {
-		return choice{op: opConstant}, e.try(choice{op: opConstant}, v, 0)
+		return e.try(choice{op: opConstant}, v, 0)
 	}
 	mark := e.arena.used
-	sample := e.sample(v)
+	sample := e.hold(e.sample(v))
 	bestCost = math.MaxInt
 	consider := func(o op, variant bool, on *vector) {
-		if bestCost > worthSearching {
-			if cost := e.try(choice{o, variant}, on, allowed) * len(v.values) / len(on.values); cost < bestCost {
-				best, bestCost = choice{o, variant}, cost
-			}
+		if bestCost <= worthSearching {
+			return
+		}
+		before := len(e.decisions)
+		tried, cost := e.try(choice{op: o, variant: variant}, on, allowed)
+		cost = cost * len(v.values) / len(on.values)
+		if len(on.values) < len(v.values) || cost >= bestCost {
+			tried.parts = 0
+			e.decisions = e.decisions[:before]
+		}
+		if cost < bestCost {
+			best, bestCost = tried, cost
 		}
 	}
 	if v.data != nil {
-		e.considerStrings(v, &sample, allowed, consider)
+		e.considerStrings(v, sample, allowed, consider)
 	} else {
-		considerNumbers(v, &sample, allowed, consider)
+		considerNumbers(v, sample, allowed, consider)
 	}
 	// For numbers that take few bits already, a dictionary has nothing to gain.
 	if allowed.has(opDictionary) && (v.data != nil || bestCost > len(v.values)) && e.repeats(v) {
 		consider(opDictionary, false, v)
 	}
 	e.arena.used = mark
+	e.vectors.used--
 	return best, bestCost
 }
 

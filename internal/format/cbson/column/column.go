@@ -11,6 +11,7 @@ package column
 import (
 	"errors"
 	"fmt"
+	"math/bits"
 	"strings"
 
 	"github.com/cbson/cbson/internal/kit/pack"
@@ -175,11 +176,19 @@ func (a *arena[T]) take(n int) []T {
 // reserve makes room for n values in all. Vectors in use stay in the old buffer.
 func (a *arena[T]) reserve(n int) {
 	if n > len(a.buffer) {
-		a.buffer = make([]T, max(n+n/8, len(a.buffer)*3/2))
+		a.buffer = make([]T, max(n, 2*len(a.buffer)))
 	}
 }
 
-func (a *arena[T]) reset() { a.used = 0 }
+// reset frees all vectors, and makes room for so many values.
+func (a *arena[T]) reset(n int) {
+	a.used = 0
+	a.reserve(n)
+}
+
+// ample returns more than a block's size, and the same for all full blocks. Buffers are made by
+// it, for what most blocks need: room that is not touched costs nothing, and growing leaves holes.
+func ample(size int) int { return min(1<<bits.Len(uint(max(size, 1)-1)), maxBlockSize) + 4<<10 }
 
 // emptied returns s without elements, and lets go of what they point to.
 func emptied[T any](s []T) []T {

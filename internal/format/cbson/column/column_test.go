@@ -26,7 +26,8 @@ func encode(t testkit.Fataler, e *Encoder, docs []byte) ([]byte, Block) {
 		b.Count++
 		reshape.Names(doc, func(name []byte, t codec.Type) bool { names.Add(name, t); return true })
 	}
-	data, ok := e.Append(nil, docs, func(name []byte) uint16 { id, _ := names.ID(name); return id })
+	e.Shred(docs)
+	data, ok := e.Append(nil, func(name []byte) uint16 { id, _ := names.ID(name); return id })
 	b.Names = names.Names()
 	if !ok {
 		t.Fatalf("the encoder gives up on %d bytes", len(docs))
@@ -150,6 +151,43 @@ func TestFieldsDecodeOnlyTheirColumns(t *testing.T) {
 	}
 }
 
+func checkValid(t testkit.Fataler, d *Decoder, docs []byte, maxDepth int) (vouched bool) {
+	t.Helper()
+	limits := codec.Format{MaxDepth: maxDepth}
+	vouched = d.Valid(maxDepth)
+	for doc := range stream.Split(docs) {
+		if err := limits.Validate(doc); vouched && err != nil {
+			t.Fatalf("the decoder vouches for %x: %v", doc, err)
+		}
+	}
+	return vouched
+}
+
+func TestValidVouchesOnlyForValidDocuments(t *testing.T) {
+	docs := generate(40, func(i int, r *rand.Rand) string {
+		return fmt.Sprintf(`{_id: ObjectId("%024x"), é: "é%d", copy: "é%[2]d", nul: "é\u0000%[1]d", name: "name", yes: %[3]v, bin: BinData(0, "AQI="), map: {k%[1]d: [{a: 1}]}}`, i, r.Int(), i%3 == 0)
+	})
+	data, b := encode(t, NewEncoder(pack.None, pack.Default), docs)
+	var d Decoder
+	_, err := d.Append(nil, data, b)
+	if err != nil || !checkValid(t, &d, docs, 4) || checkValid(t, &d, docs, 3) {
+		t.Fatalf("it is wrong about sound documents of four levels: %v", err)
+	}
+	doubted := 0
+	for at := range data {
+		for _, change := range []byte{1, 2, 4, 0x80, data[at]} {
+			data[at] ^= change
+			if changed, err := d.Append(nil, data, b); err == nil && !checkValid(t, &d, changed, 4) {
+				doubted++
+			}
+			data[at] ^= change
+		}
+	}
+	if doubted < 100 {
+		t.Errorf("only %d changes gave documents that it doubts", doubted)
+	}
+}
+
 func TestTinyBlockCannotExpand(t *testing.T) {
 	docs := bytes.Repeat(testkit.BSON(`{a: "`+strings.Repeat("x", 1000)+`"}`), 5000)
 	data, b := encode(t, NewEncoder(pack.Zstd, pack.Default), docs)
@@ -182,6 +220,10 @@ func FuzzDecoder(f *testing.F) {
 			docs, err := d.Append(nil, data, b)
 			if err == nil && (len(docs) > b.Size || len(slices.Collect(stream.Split(docs))) != b.Count) {
 				t.Fatalf("%d bytes for a block of %d", len(docs), b.Size)
+			}
+			if err == nil {
+				checkValid(t, &d, docs, 3)
+				checkValid(t, &d, docs, codec.DefaultMaxDepth)
 			}
 		}
 		b.Fields, b.Sieve = nil, filter.Sieve()

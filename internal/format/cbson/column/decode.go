@@ -4,12 +4,12 @@ import (
 	"bytes"
 	"cmp"
 	"math"
-	"slices"
 
 	"github.com/klauspost/compress/fse"
 
 	"github.com/cbson/cbson/internal/format/cbson/mixing"
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
@@ -26,6 +26,9 @@ type Block struct {
 	// Sieve, if set, leaves out documents, and Counts those that are sure to pass it too. Fields must have its paths.
 	Sieve  *stream.Sieve
 	Counts bool
+	// Made, if set, is shown all documents, a few at a time while they are in the cache. With Discard they are then dropped.
+	Made    func(docs []byte)
+	Discard bool
 }
 
 // Decoder turns columns back into BSON. It trusts nothing that it reads, and its
@@ -46,6 +49,9 @@ type Decoder struct {
 	heap []byte
 	// limit is on the length of the output.
 	limit int
+	// long are the columns that are worth warming, and warmed keeps the compiler from dropping that.
+	long   []cursor
+	warmed uint64
 
 	work, bytes int // that may still be spent
 	nesting     int
@@ -55,6 +61,8 @@ type Decoder struct {
 	kept         arena[uint64] // the columns' values
 	arena        arena[uint64]
 	idArena      arena[uint32]
+	runs         arena[run]
+	shapes       arena[[]run]
 	verdictArena arena[stream.Verdict]
 	tested       []byte // the value that a sieve is looking at
 	unpacker     pack.Unpacker
@@ -64,7 +72,7 @@ type Decoder struct {
 }
 
 type treeNode struct {
-	parent        int
+	parent, depth int
 	role          role
 	name          []byte
 	keys, doubles *storedColumn
@@ -73,21 +81,29 @@ type treeNode struct {
 }
 
 type storedColumn struct {
-	node  *treeNode
-	index int // of the node
-	typ   codec.Type
-	form  form
-	count int
-	plan  []byte
-	state byte
+	// What the assembly of documents needs comes first, in one or two lines of the cache.
+	values []uint64
+	next   int
+	typ    codec.Type
+	form   form
+	// quick says that it has values and no more than an index or shortKey before each.
+	quick bool
+	width uint8 // of a number
+	// shortKey has keySize bytes, for a named node: type code, name and NUL.
+	keySize  uint8
+	shortKey [short]byte
+	shapes   [][]run
 
-	values    []uint64
+	node      *treeNode
+	index     int // of the node
+	count     int
+	plan      []byte
+	state     byte
 	codes     []uint32 // if its first encoding is a dictionary
 	distinct  int
-	shapes    [][]run
 	hasShapes bool
-	key       []byte // type code, name and NUL, for a named node
-	next      int
+	// anyBytes is set unless all of its strings are known to be UTF-8 without a NUL.
+	anyBytes bool
 
 	// used and groups say how it is stored.
 	used   []op
@@ -158,10 +174,17 @@ func (d *Decoder) open(data []byte, b Block) error {
 	d.err = nil
 	d.nesting = 0
 	d.heap, d.groups, d.columns, d.current = d.heap[:0], emptied(d.groups), emptied(d.columns), &storedColumn{}
-	d.kept.reset()
-	d.arena.reset()
-	d.idArena.reset()
-	d.verdictArena.reset()
+	size := 0
+	if b.Fields == nil && b.Sieve == nil {
+		size = ample(b.Size)
+	}
+	d.heap = room.Sparse(d.heap, size)
+	d.kept.reset(size / 8)
+	d.arena.reset(size / 16)
+	d.idArena.reset(size / 8)
+	d.verdictArena.reset(0)
+	d.runs.reset(0)
+	d.shapes.reset(0)
 	d.Verdicts, d.Certain = nil, 0
 
 	c := pack.Cursor{Rest: data}
@@ -173,9 +196,6 @@ func (d *Decoder) open(data []byte, b Block) error {
 	}
 	if !c.Done() || len(d.groups) == 0 {
 		return malformed("the list of groups")
-	}
-	if b.Fields == nil && b.Sieve == nil {
-		d.heap = slices.Grow(d.heap, maxBytes(b.Size)-d.bytes+b.Size/8)
 	}
 	var err error
 	d.head, err = d.unpack(d.head[:0], &d.groups[0])
@@ -213,6 +233,7 @@ func (d *Decoder) readTree(c *pack.Cursor) {
 	for i := 1; i < len(d.nodes) && !c.Bad; i++ {
 		n, parent := &d.nodes[i], &d.nodes[d.nodes[i].parent]
 		n.needed, n.below = parent.needed, parent.below
+		n.depth = parent.depth + 1
 		if n.role == roleOther {
 			n.below = nil
 		} else if n.role == roleNamed {
@@ -246,9 +267,8 @@ func (d *Decoder) readColumns(c *pack.Cursor) {
 		keyBytes += len(n.name)
 		if t == typeKey {
 			n.keys = &d.columns[i]
-		} else if n.needed && keyBytes <= d.block.Size {
-			d.columns[i].key = codec.AppendKey(make([]byte, 0, max(16, len(n.name)+2)), t, n.name)
 		}
+		d.columns[i].prepare()
 	}
 	for i := range d.columns {
 		d.columns[i].plan = c.Bytes()

@@ -49,19 +49,21 @@ func readDictionary(d *Decoder, c *pack.Cursor, out []uint64, strings bool) {
 // are, or counted back from the newest.
 
 func writeNovel(e *Encoder, v *vector, back bool, _ opSet) {
-	flags, olds := e.arena.take(len(v.values)), e.arena.take(len(v.values))[:0]
+	flags, olds := e.arena.take(len(v.values)), e.arena.take(len(v.values))
 	var next uint64
+	count := 0
 	for i, code := range v.values {
-		flags[i] = bit(code >= next)
-		switch {
-		case code >= next: // it is greater only in a sample
-			next = code + 1
-		case back:
-			olds = append(olds, next-1-code)
-		default:
-			olds = append(olds, code)
+		novel := bit(code >= next) // it is greater only in a sample
+		flags[i] = novel
+		old := code
+		if back {
+			old = next - 1 - code
 		}
+		olds[count] = old // and overwritten if it is novel, which spares a branch
+		count += int(1 - novel)
+		next = max(next, code+1)
 	}
+	olds = olds[:count]
 	e.ints(bit(back), uint64(len(olds)))
 	e.put(numbers(flags), 1<<opRuns)
 	if back {

@@ -29,6 +29,7 @@ func readLike(d *Decoder, c *pack.Cursor, out []uint64, strings bool) {
 		c.Fail()
 		return
 	}
+	d.current.anyBytes = d.current.anyBytes || other.anyBytes
 	for i, same := range out {
 		switch {
 		case same != 0:

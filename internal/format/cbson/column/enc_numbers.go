@@ -76,9 +76,10 @@ func writeBins(e *Encoder, v *vector, _ bool, _ opSet) {
 			values[i] = (n-base)/step + base
 		}
 	}
-	precision := binPrecision((uint64(most)-base)/step, len(values))
+	largest := (uint64(most) - base) / step
+	precision := binPrecision(largest, len(values))
 	e.ints(zigzag(base), step, uint64(precision))
-	e.out.bins(values, base, precision)
+	e.out.bins(values, base, largest, precision)
 }
 
 func readBins(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
@@ -236,17 +237,20 @@ func countRuns(values []uint64) int {
 }
 
 func writeRuns(e *Encoder, v *vector, _ bool, allowed opSet) {
-	runs := countRuns(v.values)
-	values, repeats := e.arena.take(runs)[:0], e.arena.take(runs)[:0]
+	// Each value overwrites those before it in its run, which spares a branch.
+	values, repeats := e.arena.take(len(v.values)), e.arena.take(len(v.values))
+	run, last := 0, v.values[0]
 	for i, n := range v.values {
-		if i > 0 && n == v.values[i-1] {
-			repeats[len(repeats)-1]++
-		} else {
-			values = append(values, n)
-			repeats = append(repeats, 0)
-		}
+		run += int(bit(n != last))
+		last = n
+		values[run] = n
+		repeats[run] = uint64(i) // for now, where it ends
 	}
-	e.ints(uint64(runs))
+	values, repeats = values[:run+1], repeats[:run+1]
+	for ; run > 0; run-- {
+		repeats[run] -= repeats[run-1] + 1
+	}
+	e.ints(uint64(len(values)))
 	e.put(v.with(values), allowed)
 	e.put(numbers(repeats), 0)
 }

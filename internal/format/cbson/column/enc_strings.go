@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/simd"
+	"github.com/cbson/cbson/internal/kit/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -21,7 +24,9 @@ func hasNUL(v *vector) bool {
 	return false
 }
 
-func writeText(e *Encoder, v *vector, _ bool, _ opSet) { e.out.text(v, []byte{0}) }
+var nul = []byte{0}
+
+func writeText(e *Encoder, v *vector, _ bool, _ opSet) { e.out.text(v, nul) }
 
 func writeSized(e *Encoder, v *vector, _ bool, _ opSet) {
 	lengths := e.arena.take(len(v.values))
@@ -35,6 +40,7 @@ func writeSized(e *Encoder, v *vector, _ bool, _ opSet) {
 func readText(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 	s := d.stream(c)
 	at, text := int(s>>32), spanned(d.heap, s)
+	d.current.anyBytes = d.current.anyBytes || !simd.ValidUTF8(text)
 	for i := range out {
 		size := bytes.IndexByte(text, 0)
 		if size < 0 {
@@ -48,6 +54,7 @@ func readText(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 }
 
 func readSized(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
+	d.current.anyBytes = true
 	d.read(c, out, false)
 	s := d.stream(c)
 	at, left := int(s>>32), uint64(uint32(s))
@@ -83,6 +90,7 @@ func writeNames(e *Encoder, v *vector, _ bool, _ opSet) {
 }
 
 func readNames(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
+	d.current.anyBytes = true
 	d.read(c, out, false)
 	for i, id := range out {
 		name, ok := d.block.Names.Name(uint16(id))
@@ -118,7 +126,7 @@ func writeDigits(e *Encoder, v *vector, _ bool, allowed opSet) {
 		size += int(uint32(s))
 	}
 	e.out.rebuilt(size)
-	data := append(e.templates[:0], 0)[:0] // never nil, which would make them numbers
+	data := slices.Grow(e.templates[:0], size+1) // never nil, which would make them numbers
 	templates, values := e.arena.take(len(v.values)), e.arena.take(len(v.values))
 	for i := range v.values {
 		start := len(data)
@@ -142,27 +150,32 @@ func writeDigits(e *Encoder, v *vector, _ bool, allowed opSet) {
 func readDigits(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 	d.read(c, out, true)
 	values := d.part(c, len(out), false)
+	// places are those of the digits in the last template, which mostly repeats.
+	var places [maxDigits]uint32
+	var last uint64
+	count, heap := 0, d.heap
 	for i := 0; i < len(out) && !c.Bad; i++ {
-		template := spanned(d.heap, out[i])
+		template := spanned(heap, out[i])
 		if !d.spend(len(template)) {
 			c.Fail()
-			return
+			break
 		}
-		out[i] = span(len(d.heap), len(template))
-		d.heap = append(d.heap, template...)
-		s := spanned(d.heap, out[i])
-		end := 0
-		for count := 0; end < len(s) && count < maxDigits; end++ {
-			count += int(bit(s[end] == '0'))
-		}
-		for n := values[i]; n > 0 && end > 0; {
-			end--
-			if s[end] == '0' {
-				s[end] = '0' + byte(n%10)
-				n /= 10
+		if out[i] != last {
+			last, count = out[i], 0
+			for at := 0; at < len(template) && count < maxDigits; at++ {
+				places[count] = uint32(at)
+				count += int(bit(template[at] == '0'))
 			}
 		}
+		out[i] = span(len(heap), len(template))
+		heap = swar.Append(heap, template)
+		s := spanned(heap, out[i])
+		for n, left := values[i], count; n > 0 && left > 0; n /= 10 {
+			left--
+			s[places[left]] = '0' + byte(n%10)
+		}
 	}
+	d.heap = heap
 }
 
 // Split: values of one size as several numbers: an ObjectId's time, origin and
@@ -171,11 +184,11 @@ func readDigits(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
 type splitLayout struct {
 	id        uint64
 	size      int
-	widths    []int
+	parts     int
 	bigEndian bool
 }
 
-var splitLayouts = [...]splitLayout{{0, 12, []int{4, 5, 3}, true}, {1, 16, []int{8, 8}, false}}
+var splitLayouts = [...]splitLayout{{0, 12, 3, true}, {1, 16, 2, false}}
 
 func splitOf(v *vector) *splitLayout {
 	switch v.typed {
@@ -191,44 +204,47 @@ func writeSplit(e *Encoder, v *vector, _ bool, _ opSet) {
 	layout := splitOf(v)
 	e.ints(layout.id)
 	e.out.rebuilt(layout.size * len(v.values))
-	part, at := e.arena.take(len(v.values)), 0
-	for _, width := range layout.widths {
-		for i := range part {
-			if s := v.at(i); layout.bigEndian {
-				from := min(at, layout.size-8)
-				part[i] = binary.BigEndian.Uint64(s[from:]) << (8 * (at - from)) >> (64 - 8*width)
-			} else {
-				part[i] = binary.LittleEndian.Uint64(s[at:])
-			}
+	// One pass takes all parts, as the values lie far apart.
+	var parts [3][]uint64
+	for i := range layout.parts {
+		parts[i] = e.arena.take(len(v.values))
+	}
+	for i := range v.values {
+		if s := v.at(i); layout.bigEndian {
+			last := binary.BigEndian.Uint64(s[4:])
+			parts[0][i], parts[1][i], parts[2][i] = uint64(binary.BigEndian.Uint32(s)), last>>24, last&(1<<24-1)
+		} else {
+			parts[0][i], parts[1][i] = binary.LittleEndian.Uint64(s), binary.LittleEndian.Uint64(s[8:])
 		}
+	}
+	for _, part := range parts[:layout.parts] {
 		e.put(numbers(part), 1<<opDelta|1<<opRuns|1<<opDictionary)
-		at += width
 	}
 }
 
 func readSplit(d *Decoder, c *pack.Cursor, out []uint64, _ bool) {
+	d.current.anyBytes = true
 	layout := &splitLayouts[c.Int(len(splitLayouts)-1)]
 	if !d.spend(layout.size * len(out)) {
 		c.Fail()
 		return
 	}
-	start, at := len(d.heap), 0
-	d.heap = append(d.heap, make([]byte, layout.size*len(out))...)
-	for _, width := range layout.widths {
-		d.read(c, out, false)
-		for i, n := range out {
-			field := d.heap[start+i*layout.size+at:][:width]
-			if !layout.bigEndian {
-				binary.LittleEndian.PutUint64(field, n)
-				continue
-			}
-			for j := width - 1; j >= 0; j, n = j-1, n>>8 {
-				field[j] = byte(n)
-			}
-		}
-		at += width
+	var parts [3][]uint64
+	for i := range layout.parts {
+		parts[i] = d.part(c, len(out), false)
 	}
+	if c.Bad {
+		return
+	}
+	heap := slices.Grow(d.heap, layout.size*len(out))
 	for i := range out {
-		out[i] = span(start+i*layout.size, layout.size)
+		out[i] = span(len(heap), layout.size)
+		if layout.bigEndian {
+			heap = binary.BigEndian.AppendUint32(heap, uint32(parts[0][i]))
+			heap = binary.BigEndian.AppendUint64(heap, parts[1][i]<<24|parts[2][i]&(1<<24-1))
+		} else {
+			heap = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(heap, parts[0][i]), parts[1][i])
+		}
 	}
+	d.heap = heap
 }

@@ -1,7 +1,8 @@
 package column
 
 import (
-	"hash/maphash"
+	"bytes"
+	"errors"
 	"slices"
 	"strings"
 
@@ -9,6 +10,7 @@ import (
 
 	"github.com/cbson/cbson/internal/format/cbson/mixing"
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -24,6 +26,9 @@ type Encoder struct {
 	// out is a writer, except during a try, when it is the estimator.
 	out       output
 	estimator estimator
+	// decisions are those of the block's tries, from 1. decided is the next to follow, if one is being written.
+	decisions []decision
+	decided   int32
 
 	// What has been written of the block.
 	plan        []byte // of the current column: its encodings and their parameters
@@ -31,8 +36,10 @@ type Encoder struct {
 	groups      []group
 	streams     []byte // of all groups, in the order written
 	work, bytes int    // what the decoder will count against its limits
+	textSize    int    // compressed
 
 	// Memory that serves one block after another.
+	vectors            arena[vector] // those being chosen for, which would otherwise be garbage
 	arena              arena[uint64]
 	idArena            arena[uint32]
 	columnIDs          arena[uint32]
@@ -44,13 +51,14 @@ type Encoder struct {
 	packer, textPacker pack.Packer
 	fse                fse.Scratch
 	mixer              mixing.Coder
+	checker            Decoder
 }
 
 // NewEncoder returns an encoder whose streams are compressed by a method.
 func NewEncoder(method pack.Method, level pack.Level) *Encoder {
 	e := &Encoder{
 		method: method, level: level,
-		numberer: numberer{seed: maphash.MakeSeed()}, textPacker: pack.Packer{Window: BlockSize(level)},
+		numberer: newNumberer(), textPacker: pack.Packer{Window: BlockSize(level)},
 	}
 	e.out = writer{e}
 	e.estimator.encoder = e
@@ -60,22 +68,46 @@ func NewEncoder(method pack.Method, level pack.Level) *Encoder {
 func (e *Encoder) reset() {
 	e.work = 0
 	e.bytes = 0
-	e.streams = e.streams[:0]
+	size := ample(len(e.docs))
+	e.streams = room.Sparse(e.streams[:0], size)
+	e.joined = room.Sparse(e.joined[:0], size/2)
+	e.arena.reset(size / 16)
+	e.idArena.reset(size / 32)
 	e.groups = append(emptied(e.groups), group{kind: textStream}, group{kind: noiseStream})
 	clear(e.sketch)
-	e.columnIDs.reset()
+	clear(e.vectors.buffer)
+	e.decisions = append(e.decisions[:0], decision{})
+	e.columnIDs.reset(size / 8)
 }
 
-// Append appends the columns of docs, which are valid BSON back to back. id gives
-// the dictionary's id of a name, or 0. It reports false if the block is past the
-// limits of the layout.
-func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte, bool) {
+// Shred takes apart the next block: valid BSON back to back, which must not change until the
+// block has been appended and checked. It counts the documents, or returns 0 if they are too large for the layout.
+func (e *Encoder) Shred(docs []byte) (count int) {
 	if len(docs) > maxBlockSize {
-		return dst, false
+		return 0
 	}
-	e.reset()
-	e.id, e.streams = id, slices.Grow(e.streams, len(docs)/4)
 	e.shred(docs)
+	return e.root.seen
+}
+
+// Names shows visit every name of the block's objects, in order and at least when it first
+// appears. If some lie in values that are kept whole, it shows none and reports false.
+func (e *Encoder) Names(visit func(name []byte, t codec.Type)) bool {
+	if slices.ContainsFunc(e.columns, func(c *column) bool { return c.typ.Nests() && c.data != nil }) {
+		return false
+	}
+	for _, name := range e.names {
+		visit(spanned(e.docs, name), codec.Type(e.docs[name>>32-1]))
+	}
+	return true
+}
+
+// Append appends the block's columns. id gives the dictionary's id of a name, or 0.
+// It reports false if they are past the limits of the layout.
+func (e *Encoder) Append(dst []byte, id func(name []byte) uint16) ([]byte, bool) {
+	docs := e.docs
+	e.reset()
+	e.id = id
 	values := 0
 	for _, c := range e.columns {
 		values += len(c.values)
@@ -98,10 +130,14 @@ func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte,
 	}
 
 	dst = pack.AppendInts(dst, len(e.groups))
+	e.textSize = 0
 	for i := range e.groups {
 		g := &e.groups[i]
 		how, packed := e.compress(g)
 		dst = pack.AppendBytes(pack.AppendInts(append(dst, how), g.size), packed)
+		if g.kind == textStream && i > 0 {
+			e.textSize += len(packed)
+		}
 		for _, s := range g.shares {
 			s.column.info.Size += s.size * (len(packed) + 4) / max(g.size, 1)
 		}
@@ -110,8 +146,6 @@ func (e *Encoder) Append(dst, docs []byte, id func(name []byte) uint16) ([]byte,
 }
 
 func (e *Encoder) encodeColumn(c *column) {
-	e.arena.reset()
-	e.idArena.reset()
 	e.current = c
 	e.plan = nil
 	e.used = e.used[:0]
@@ -123,8 +157,8 @@ func (e *Encoder) encodeColumn(c *column) {
 	switch {
 	case len(c.values) == 0:
 	case c.link.to != nil:
-		e.apply(choice{op: c.link.op}, &c.vector, anyOp)
-	case c.source:
+		e.apply(c.link.choice, &c.vector, anyOp)
+	case c.source && c.choice.op != opDictionary:
 		e.apply(choice{op: opDictionary}, &c.vector, anyOp)
 	default:
 		e.alone(c)
@@ -171,6 +205,9 @@ func (e *Encoder) describe() {
 	}
 }
 
+// TextSize returns how many bytes of the last block are compressed text.
+func (e *Encoder) TextSize() int { return e.textSize }
+
 // Info tells how the columns of the last block were stored.
 func (e *Encoder) Info() []Info {
 	for _, n := range e.nodes[1:] {
@@ -185,4 +222,27 @@ func (e *Encoder) Info() []Info {
 		infos[i].Path = c.node.path
 	}
 	return infos
+}
+
+var errOtherDocuments = errors.New("they decode to other documents")
+
+// Check decodes what Append has made as a reader will, and compares it with the block's documents.
+// It overwrites scratch, and returns it for the next time.
+func (e *Encoder) Check(scratch, data []byte, b Block) ([]byte, error) {
+	// The decoder borrows the memory of the columns, which have served.
+	d := &e.checker
+	d.kept, d.arena, d.idArena, d.heap, d.mixer = e.room, e.arena, e.columnIDs, e.streams, &e.mixer
+	rest, same := e.docs, true
+	b.Discard = true
+	b.Made = func(docs []byte) {
+		same = same && bytes.HasPrefix(rest, docs)
+		rest = rest[min(len(docs), len(rest)):]
+	}
+	scratch, err := d.Append(scratch[:0], data, b)
+	e.room, e.arena, e.columnIDs, e.streams = d.kept, d.arena, d.idArena, d.heap
+	d.kept, d.arena, d.idArena, d.heap, d.columns = arena[uint64]{}, arena[uint64]{}, arena[uint32]{}, nil, emptied(d.columns)
+	if err == nil && (!same || len(rest) > 0) {
+		return scratch, errOtherDocuments
+	}
+	return scratch, err
 }

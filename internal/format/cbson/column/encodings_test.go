@@ -75,7 +75,7 @@ func TestEachEncoding(t *testing.T) {
 				}
 				e.encodeColumn(other)
 				e.current, e.plan = col, nil
-				e.apply(choice{o, rapid.Bool().Draw(t, "variant")}, &col.vector, anyOp)
+				e.apply(choice{op: o, variant: rapid.Bool().Draw(t, "variant")}, &col.vector, anyOp)
 
 				kind := formNumbers
 				if strings {

@@ -12,7 +12,7 @@ import (
 type link struct {
 	to   *column
 	from *column
-	op   op
+	choice
 	gain int // a guess, in bits
 }
 
@@ -67,7 +67,7 @@ func (e *Encoder) repeatPairs(c *column) (pairs [][2]uint32, repeats int) {
 	if 8*repeats < c.count {
 		return nil, 0
 	}
-	defer e.idArena.reset()
+	defer e.idArena.reset(0)
 	last := e.idArena.take(c.distinct)
 	every, due, seen := repeats/probes(c.count)+1, 1, uint32(0)
 	for i, id := range c.ids {
@@ -109,7 +109,7 @@ func groupedBy(c, source *column, pairs [][2]uint32, repeats int) link {
 	for _, p := range pairs {
 		gain += c.surprise(p[0], p[0]-1) - c.surprise(p[0], p[1])
 	}
-	return link{to: source, from: c, op: opGrouped, gain: gain * repeats / max(len(pairs), 1)}
+	return link{to: source, from: c, choice: choice{op: opGrouped}, gain: gain * repeats / max(len(pairs), 1)}
 }
 
 func sideBySide(c, source *column) link {
@@ -130,9 +130,9 @@ func sideBySide(c, source *column) link {
 		}
 	}
 	if minus > like {
-		return link{to: source, from: c, op: opMinus, gain: minus * c.count / count}
+		return link{to: source, from: c, choice: choice{op: opMinus}, gain: minus * c.count / count}
 	}
-	return link{to: source, from: c, op: opLike, gain: like * c.count / count}
+	return link{to: source, from: c, choice: choice{op: opLike}, gain: like * c.count / count}
 }
 
 // chooseLinks gives each column the first of its candidates that a try confirms.
@@ -158,9 +158,11 @@ func (e *Encoder) chooseLinks() {
 		}
 		tried[c]++
 		e.current, c.link = c, l
-		cost := e.try(choice{op: l.op}, &c.vector, anyOp)
+		var cost int
+		c.link.choice, cost = e.try(l.choice, &c.vector, anyOp)
 		if grouped && !l.to.source {
-			cost += e.try(choice{op: opDictionary}, &l.to.vector, anyOp) - e.alone(l.to)
+			_, asDictionary := e.try(choice{op: opDictionary}, &l.to.vector, anyOp)
+			cost += asDictionary - e.alone(l.to)
 		}
 		if alone := e.alone(c); cost >= alone-alone/32 {
 			c.link = link{}

@@ -19,7 +19,7 @@ type output interface {
 	// rebuilt counts bytes of strings that the decoder will have to make.
 	rebuilt(bytes int)
 	// bins and text are where all encodings end, for numbers and for strings.
-	bins(values []uint64, base uint64, precision int)
+	bins(values []uint64, base, largest uint64, precision int)
 	text(v *vector, separator []byte)
 }
 
@@ -42,7 +42,7 @@ func (w writer) chosen(c choice, _ int, v *vector, allowed opSet) { w.e.apply(c,
 
 func (w writer) rebuilt(bytes int) { w.e.bytes += bytes }
 
-func (w writer) bins(values []uint64, base uint64, precision int) {
+func (w writer) bins(values []uint64, base, _ uint64, precision int) {
 	e := w.e
 	direct := uint64(2) << precision // values below it are their own symbols
 	symbols := slices.Grow(e.scratch[0][:0], len(values))[:len(values)]
@@ -61,18 +61,33 @@ func (w writer) bins(values []uint64, base uint64, precision int) {
 }
 
 func (w writer) text(v *vector, separator []byte) {
-	text := w.e.scratch[0][:0]
-	for i := range v.values {
-		text = append(swar.Append(text, v.at(i)), separator...)
+	size := len(separator) * len(v.values)
+	for _, s := range v.values {
+		size += int(uint32(s))
 	}
-	w.e.scratch[0] = text
-	w.e.stream(text, textStream)
+	// It is put together right where the stream will be copied to.
+	e := w.e
+	e.streams = slices.Grow(e.streams, size+16)
+	text := e.streams[len(e.streams):]
+	for i := range v.values {
+		text = swar.Append(text, v.at(i))
+		for _, c := range separator {
+			text = append(text, c)
+		}
+	}
+	e.stream(text, textStream)
 }
 
 // estimator adds up about how many bits a writer's output would take, once compressed.
 type estimator struct {
 	encoder *Encoder
-	cost    int
+	estimate
+}
+
+// estimate is the state of one try: its bits so far, and the list of the decisions on its parts.
+type estimate struct {
+	cost        int
+	first, last int32
 }
 
 func (s *estimator) begin(o op, _ *vector) op {
@@ -82,20 +97,47 @@ func (s *estimator) begin(o op, _ *vector) op {
 
 func (s *estimator) parameter(n uint64) { s.cost += 8 * max((bits.Len64(n)+6)/7, 1) }
 
-func (s *estimator) chosen(_ choice, cost int, _ *vector, _ opSet) { s.cost += cost }
+func (s *estimator) chosen(c choice, cost int, _ *vector, _ opSet) {
+	e := s.encoder
+	index := int32(len(e.decisions))
+	e.decisions = append(e.decisions, decision{choice: c})
+	if s.first == 0 {
+		s.first = index
+	} else {
+		e.decisions[s.last].next = index
+	}
+	s.last = index
+	s.cost += cost
+}
 
 func (s *estimator) rebuilt(int) {}
 
-func (s *estimator) bins(values []uint64, base uint64, precision int) {
-	direct := uint64(2) << precision
-	var counts [256]int
-	low := 0
-	for _, n := range values {
-		shift := bits.Len64((n-base)|(direct-1)) - precision - 1
-		counts[byte(shift<<(precision&7)+int((n-base)>>(shift&63)))]++
-		low += shift
+func (s *estimator) bins(values []uint64, base, largest uint64, precision int) {
+	direct := uint64(2) << (precision & 7)
+	var counts [256]int32
+	low, symbols := 0, len(counts)
+	switch {
+	case largest == 1: // flags, for which a count in memory would wait on itself
+		var sum uint64
+		for _, n := range values {
+			sum += n - base
+		}
+		counts[0], counts[1] = int32(len(values))-int32(sum), int32(sum)
+		symbols = 2
+	case largest < direct:
+		for _, n := range values {
+			counts[byte(n-base)]++
+		}
+		symbols = int(largest) + 1
+	default:
+		for _, n := range values {
+			shift := bits.Len64((n-base)|(direct-1)) - precision - 1
+			counts[byte(shift<<(precision&7)+int((n-base)>>(shift&63)))]++
+			low += shift
+		}
+		symbols = min(symbols, (bits.Len64(largest)-precision+1)<<precision)
 	}
-	s.cost += low + min(entropy(&counts, len(values)), 8*len(values)) + 48
+	s.cost += low + min(entropy(counts[:symbols], len(values)), 8*len(values)) + 48
 }
 
 // text only has a close rival where it has digits. There its start is compressed,

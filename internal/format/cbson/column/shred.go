@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/cbson/cbson/internal/kit/swar"
+	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -20,17 +21,19 @@ const (
 
 // node is a path in the tree.
 type node struct {
-	parent     *node
-	role       role
-	key        []byte // the name and its NUL
-	word, mask uint64 // its first bytes
-	named      map[string]*node
-	unnamed    [roles]*node
-	isMap      bool // it takes no more named children
-	seen       int  // elements
-	index      int  // in the block; 0 until it has a column
-	columns    []*column
-	path       []string
+	parent       *node
+	role         role
+	key          []byte    // the name and its NUL
+	words, masks [2]uint64 // its first bytes
+	// latest is the column that had its last value, unless that was a variant or widened.
+	latest  *column
+	named   map[string]*node
+	unnamed [roles]*node
+	isMap   bool // it takes no more named children
+	seen    int  // elements
+	index   int  // in the block; 0 until it has a column
+	columns []*column
+	path    []string
 	// surveyed are its columns in the survey, and hasDoubles says that a good part of them were doubles.
 	surveyed   []*column
 	hasDoubles bool
@@ -68,7 +71,10 @@ type shredder struct {
 	made    int     // nodes
 	nodes   []*node // that have columns
 	columns []*column
-	shapes  []byte // a stack of those being built
+	shapes  []byte   // a stack of those being built
+	names   []uint64 // in docs: where each node first has its name, and all keys of maps
+	// surveyed are the offsets of the documents of the survey.
+	surveyed []uint32
 	// scale is how many documents there are for each that was surveyed, or 0 during a survey.
 	scale int
 	room  arena[uint64]
@@ -81,8 +87,19 @@ func (s *shredder) shred(docs []byte) {
 	s.root = &node{}
 	s.made = 1
 	s.scale = 0
+	s.surveyed = s.surveyed[:0]
+	for at, due := 0, 0; at < len(docs); due-- {
+		if due == 0 {
+			s.surveyed = append(s.surveyed, uint32(at))
+			due = len(docs)/surveySize + 1
+		}
+		at += stream.Size(docs[at:])
+	}
 	for range 2 {
-		s.run(len(docs) / surveySize)
+		s.begin()
+		for _, at := range s.surveyed {
+			s.document(int(at))
+		}
 		s.made = 0
 		if !s.prune(s.root) {
 			break
@@ -93,29 +110,30 @@ func (s *shredder) shred(docs []byte) {
 	for _, c := range s.columns {
 		total += s.expected(c)
 	}
-	s.room.reset()
-	s.room.reserve(total)
-	s.run(0)
+	s.room.reset(max(total, ample(len(docs))/8))
+	s.begin()
+	for at := 0; at < len(docs); {
+		at = s.document(at)
+	}
 }
 
 // expected returns how many values to make room for, given a column of the survey.
 func (s *shredder) expected(c *column) int { return min(len(c.values)*s.scale*17/16, len(s.docs)/4) }
 
-// run shreds one document in every skip+1, afresh.
-func (s *shredder) run(skip int) {
+// begin empties the columns.
+func (s *shredder) begin() {
 	s.root.reset()
+	s.names = s.names[:0]
 	s.nodes, s.columns = append(emptied(s.nodes), s.root), emptied(s.columns)
 	s.column(s.root, codec.TypeDocument, false)
-	for at, i := 0, 0; at < len(s.docs); {
-		size := int(binary.LittleEndian.Uint32(s.docs[at:]))
-		i--
-		if i < 0 {
-			i = skip
-			s.root.seen++
-			s.container(s.columns[0], at, at+size-1)
-		}
-		at += size
-	}
+}
+
+// document shreds the one at an offset, and returns its end.
+func (s *shredder) document(at int) int {
+	end := at + stream.Size(s.docs[at:])
+	s.root.seen++
+	s.container(s.columns[0], at, end-1)
+	return end
 }
 
 func (n *node) children(visit func(*node)) {
@@ -137,6 +155,7 @@ func (n *node) reset() {
 	n.index = 0
 	n.surveyed = n.columns
 	n.columns = nil
+	n.latest = nil
 	n.first = nil
 	n.next = nil
 	n.children((*node).reset)
@@ -172,6 +191,18 @@ func (s *shredder) unnamed(parent *node, r role) *node {
 	return parent.unnamed[r]
 }
 
+func (s *shredder) item(array *node, tuple bool, index int) *node {
+	if tuple {
+		return s.unnamed(array, roleFirst+role(index))
+	}
+	return s.unnamed(array, roleItem)
+}
+
+// starts reports whether some bytes start as the node's key does.
+func (n *node) starts(b *[16]byte) bool {
+	return (binary.LittleEndian.Uint64(b[:])&n.masks[0]^n.words[0])|(binary.LittleEndian.Uint64(b[8:])&n.masks[1]^n.words[1]) == 0
+}
+
 func (s *shredder) field(parent *node, key []byte) *node {
 	if child := parent.named[string(key)]; child != nil {
 		return child
@@ -182,7 +213,11 @@ func (s *shredder) field(parent *node, key []byte) *node {
 	if parent.named == nil {
 		parent.named = map[string]*node{}
 	}
-	child := &node{parent: parent, key: key, word: swar.Load(key), mask: 1<<(8*min(len(key), 8)) - 1}
+	child := &node{parent: parent, key: key}
+	for i := range child.words {
+		part := key[min(8*i, len(key)):]
+		child.words[i], child.masks[i] = swar.Load(part), 1<<(8*min(len(part), 8))-1
+	}
 	parent.named[string(key)] = child
 	s.made++
 	return child
@@ -226,33 +261,48 @@ func (s *shredder) container(c *column, start, end int) {
 		t := codec.Type(docs[p])
 		p++
 		n := *guess
-		if !array && n != nil && swar.Load(docs[p:])&n.mask == n.word && (len(n.key) <= 8 || bytes.HasPrefix(docs[p:], n.key)) {
+		switch {
+		case array:
+			n = s.item(parent, tuple, i)
+			p += 2
+			for docs[p-1] != 0 {
+				p++
+			}
+		case n != nil && len(docs)-p >= 16 && n.starts((*[16]byte)(docs[p:])) && (len(n.key) <= 16 || bytes.HasPrefix(docs[p:], n.key)):
 			p += len(n.key)
 			guess = &n.next
-		} else {
-			size := swar.First(swar.Zeros(swar.Load(docs[p:])))
-			if size == 8 {
-				size = bytes.IndexByte(docs[p:], 0)
+		default:
+			name := span(p, bytes.IndexByte(docs[p:], 0))
+			n = s.field(parent, docs[p:][:uint32(name)+1])
+			if n.role == roleOther {
+				s.column(n, typeKey, false).add(name)
+			} else {
+				*guess, guess = n, &n.next
 			}
-			switch {
-			case tuple:
-				n = s.unnamed(parent, roleFirst+role(i))
-			case array:
-				n = s.unnamed(parent, roleItem)
-			default:
-				n = s.field(parent, docs[p:p+size+1])
-				if n.role == roleOther {
-					s.column(n, typeKey, false).add(span(p, size))
-				} else {
-					*guess, guess = n, &n.next
-				}
+			if n.role == roleOther || n.seen == 0 {
+				s.names = append(s.names, name)
 			}
-			p += size + 1
+			p += int(uint32(name)) + 1
 		}
 		n.seen++
 
-		var col *column
-		col, p = s.value(n, t, p, end)
+		col := n.latest
+		switch {
+		case col == nil || col.typ != t:
+			col, p = s.value(n, t, p, end)
+		case t == codec.TypeString: // the commonest are spared a call
+			size := int(binary.LittleEndian.Uint32(docs[p:]))
+			col.add(span(p+4, size-1))
+			p += 4 + size
+		case t == codec.TypeInt32:
+			col.add(uint64(int32(binary.LittleEndian.Uint32(docs[p:]))))
+			p += 4
+		case t == codec.TypeDouble:
+			col.add(binary.LittleEndian.Uint64(docs[p:]))
+			p += 8
+		default:
+			col, p = s.value(n, t, p, end)
+		}
 		if col != run {
 			if runLength == 1 && run.index < 64 { // the usual run takes one byte
 				s.shapes = append(s.shapes, byte(run.index<<1))
@@ -312,11 +362,13 @@ func (s *shredder) value(n *node, t codec.Type, p, end int) (*column, int) {
 		c.count++
 		return c, p + 4
 	}
-	var c *column
-	if len(n.columns) > 0 && n.columns[0].typ == t && !n.columns[0].variant {
-		c = n.columns[0]
-	} else if t != codec.TypeDocument && t != codec.TypeArray {
-		c = s.column(n, t, false)
+	c := n.latest
+	if c == nil || c.typ != t {
+		c = nil
+		if t != codec.TypeDocument && t != codec.TypeArray {
+			c = s.column(n, t, false)
+			n.latest = c
+		}
 	}
 	switch t {
 	case codec.TypeString, codec.TypeCode, codec.TypeSymbol:
@@ -342,6 +394,7 @@ func (s *shredder) value(n *node, t codec.Type, p, end int) (*column, int) {
 			c = s.column(n, t, whole)
 		}
 		if !whole {
+			n.latest = c
 			s.container(c, p, p+size-1)
 			return c, p + size
 		}

@@ -225,17 +225,18 @@ type gatherStep struct {
 }
 
 func (g *gathering) step(r run, used int, test stream.Test, path []string, items bool) gatherStep {
-	if g.sources[r.column] == nil {
-		g.sources[r.column] = g.siftColumn(r.column, test, path, items)
+	child := &g.columns[r.column]
+	if g.sources[child] == nil {
+		g.sources[child] = g.siftColumn(child, test, path, items)
 	}
-	return gatherStep{stored: r.column.stored(), source: g.sources[r.column], count: r.count, used: used}
+	return gatherStep{stored: child.stored(), source: g.sources[child], count: int(r.count), used: used}
 }
 
 // planDocument uses the first field that has the name.
 func (g *gathering) planDocument(shape []run, test stream.Test, path []string, items bool) {
 	plan, open := shapePlan{base: test.OfType(value.Missing)}, 1
 	for _, r := range shape {
-		switch n := r.column.node; {
+		switch n := g.columns[r.column].node; {
 		case n.role == roleOther && open > 0:
 			plan.base, open = stream.Maybe, 0
 		case n.role == roleNamed && string(n.name) == path[0]:
@@ -256,8 +257,8 @@ func (g *gathering) planArray(shape []run, test stream.Test, path []string, item
 		items = false
 	}
 	for _, r := range shape {
-		if len(path) == 0 || r.column.typ == codec.TypeDocument {
-			plan.steps = append(plan.steps, g.step(r, r.count, test, path, items))
+		if len(path) == 0 || g.columns[r.column].typ == codec.TypeDocument {
+			plan.steps = append(plan.steps, g.step(r, int(r.count), test, path, items))
 		}
 	}
 	g.plans = append(g.plans, plan)
