@@ -21,16 +21,18 @@ func main() {
 	os.Exit(a.run(os.Args))
 }
 
-// limitGarbage keeps the peak of memory near what is in use. The heap is a few
-// large buffers without pointers, so collecting often costs little: it allows
-// 4 MiB of garbage, or a twentieth of a large heap, and is renewed after each cycle.
-// A short job, whose buffers are few, is spared any.
+// limitGarbage keeps the peak of memory near what is in use, and is renewed after each cycle.
+// A cycle costs by the memory that has pointers, and the heap is mostly large buffers without any.
+// So it allows as much garbage as there is of that memory, from a thirtieth to a tenth of the heap.
 func limitGarbage() {
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	const garbage, leastHeap = 4 << 20, 16 << 20
-	size := max(live[0].Value.Uint64(), garbage) // the runtime counts no less
-	debug.SetGCPercent(max(int(100*(max(size+garbage, leastHeap)-size)/size), 5))
+	const leastGarbage = 4 << 20
+	const leastGoal = 16 << 20 // a short job needs no cycle
+	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/heap:bytes"}}
+	metrics.Read(heap)
+	live := max(heap[0].Value.Uint64(), 4<<20) // the runtime counts no less
+	garbage := min(max(heap[1].Value.Uint64(), live/30), live/10)
+	goal := max(live+max(garbage, leastGarbage), leastGoal)
+	debug.SetGCPercent(int(100 * (goal - live) / live))
 	runtime.AddCleanup(new([64]byte), func(struct{}) { limitGarbage() }, struct{}{})
 }
 

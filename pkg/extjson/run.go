@@ -64,15 +64,16 @@ func (s *Splitter) ParseAhead(text *io.SectionReader, jobs int) (stop func()) {
 func (s *Splitter) startRun(b *Batch) {
 	r := s.runner
 	r.pause--
-	separator := b.text[b.spans[len(b.spans)-1].end:]
-	if r.pause >= 0 || len(separator) > longestSeam || len(bytes.Trim(separator, ", \t\r\n")) > 0 || s.err != nil {
+	last := b.spans[len(b.spans)-1]
+	separator := b.text[last.end:]
+	if r.pause >= 0 || last.end-last.start > lastOverhang || len(separator) > longestSeam || len(bytes.Trim(separator, ", \t\r\n")) > 0 || s.err != nil {
 		return
 	}
 	// Indentation tells the documents of the top level from others. On one line, only their first name can.
 	opening := s.text[:1]
 	if bytes.IndexByte(separator, '\n') < 0 {
-		last := b.text[b.spans[len(b.spans)-1].start:]
-		opening = last[:max(bytes.IndexByte(last[:min(len(last), longestSeam)], ':'), 1)]
+		opening = b.text[last.start:min(last.end, last.start+longestSeam)]
+		opening = opening[:max(bytes.IndexByte(opening, ':'), 1)]
 	}
 	seam := seam{text: slices.Concat([]byte("}"), separator, opening)}
 	seam.separator = seam.text[1 : 1+len(separator)]

@@ -25,7 +25,8 @@ const largeDocument = 8 << 20
 type job struct {
 	block block
 	docs  []byte
-	key   string // of the collection
+	home  chan []byte // where the worker returns the buffer of docs
+	key   string      // of the collection
 	// Blocks are encoded side by side, but new names get their ids in block order:
 	// a worker waits for turn before it adds one, and closes named when it has added all.
 	turn, named chan struct{}
@@ -48,8 +49,8 @@ type shared struct {
 	written      []int64 // documents, for each collection
 	// forLarge has the encoders for large documents, or nil for each that has not been needed. Any worker may take one.
 	forLarge chan *blockEncoder
-	// buffers has those for documents that are not in use. A worker returns one before its block is written.
-	buffers chan []byte
+	// These have the buffers for documents that are not in use. A worker returns one before its block is written.
+	buffers, largeBuffers chan []byte
 }
 
 type blockEncoder struct {
@@ -84,7 +85,7 @@ func (e *blockEncoder) work() func(*job) {
 	}
 	return func(j *job) {
 		encode(j)
-		e.shared.buffers <- j.docs[:0]
+		j.home <- j.docs[:0]
 		j.docs = nil
 	}
 }

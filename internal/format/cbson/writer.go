@@ -2,9 +2,7 @@ package cbson
 
 import (
 	"cmp"
-	"encoding/binary"
 	"io"
-	"slices"
 
 	"github.com/cbson/cbson/internal/format/bson"
 	"github.com/cbson/cbson/internal/format/cbson/column"
@@ -91,21 +89,26 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 		wr.blockSize = incrementBlockSize
 		buffers = o.Jobs
 	}
-	wr.shared.buffers = make(chan []byte, buffers+1)
-	for range buffers {
-		wr.shared.buffers <- nil
-	}
+	wr.shared.buffers = pool[[]byte](buffers, buffers+1)
 	wr.shared.written = make([]int64, len(cat.Collections))
-	wr.shared.forLarge = make(chan *blockEncoder, (o.Jobs+1)/2)
-	for range cap(wr.shared.forLarge) {
-		wr.shared.forLarge <- nil
-	}
+	large := (o.Jobs + 1) / 2
+	wr.shared.forLarge = pool[*blockEncoder](large, large)
+	wr.shared.largeBuffers = pool[[]byte](large+1, large+1)
 	wr.shared.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
 	wr.loan.from = cmp.Or(o.Spares, &Spares{})
 	wr.out = fileWriter{w: w, packer: &wr.loan.take().packer, catalog: cat, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
 	wr.out.start(cat, o.Base, wr.shared.dictionary.Fields(), bson.MaxSize(&o.Limits)+slack)
 	wr.pool = ordered.Start(o.Jobs, buffers+2, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared, wr.loan.take()).work() }, wr.out.block)
 	return wr
+}
+
+// pool returns a channel of so many things that have yet to be made, and room for more.
+func pool[T any](count, capacity int) chan T {
+	free := make(chan T, capacity)
+	for range count {
+		free <- *new(T)
+	}
+	return free
 }
 
 // Write adds BSON documents, back to back, to a collection given by its place in
@@ -125,6 +128,14 @@ func (w *Writer) Write(collection int, docs []byte) error {
 				end += stream.Size(docs[end:])
 			}
 		}
+		if end > largeDocument {
+			err := w.writeLarge(collection, docs[:end])
+			docs = docs[end:]
+			if err != nil || len(docs) == 0 {
+				return err
+			}
+			continue
+		}
 		if cap(w.tail)-len(w.tail) < end && len(w.tail)+end > w.blockSize/8 {
 			w.tail = room.Dense(w.tail, max(w.blockSize-len(w.tail), end))
 		}
@@ -137,6 +148,22 @@ func (w *Writer) Write(collection int, docs []byte) error {
 			return err
 		}
 	}
+}
+
+// writeLarge makes a block of one document, in one of the few buffers that may grow so large.
+func (w *Writer) writeLarge(collection int, doc []byte) error {
+	j, err := w.pool.Item()
+	if err != nil {
+		return err
+	}
+	j.home = w.shared.largeBuffers
+	j.docs = <-j.home
+	if cap(j.docs) < len(doc) {
+		j.docs = room.Dense(nil, len(doc)+len(doc)/16) // the next may be a little larger
+	}
+	j.docs = append(j.docs, doc...)
+	w.submit(j, collection, false)
+	return nil
 }
 
 func (w *Writer) switchTo(collection int) error {
@@ -180,16 +207,29 @@ func (w *Writer) flush(collection int, last bool) error {
 		return err
 	}
 	p := &w.pending[collection]
+	j.home = w.shared.buffers
 	takesTail := collection == w.current && len(p.parked) == 0
 	if takesTail {
 		j.docs = w.tail
 	} else {
-		j.docs = append(<-w.shared.buffers, p.parked...)
+		j.docs = append(<-j.home, p.parked...)
 	}
 	if collection == w.current && !takesTail {
 		j.docs = append(j.docs, w.tail...)
 		w.tail = w.tail[:0]
 	}
+	w.parkedSize -= len(p.parked)
+	p.parked = nil
+	w.submit(j, collection, last)
+	if takesTail {
+		w.tail = <-w.shared.buffers
+	}
+	return nil
+}
+
+// submit hands in a job that has its documents.
+func (w *Writer) submit(j *job, collection int, last bool) {
+	p := &w.pending[collection]
 	j.block = block{extent: extent{collection: collection, bsonSize: len(j.docs)}, last: last}
 	if w.options.Base != nil { // a worker needs its block's place before its turn
 		for range stream.Split(j.docs) {
@@ -202,14 +242,8 @@ func (w *Writer) flush(collection int, last bool) error {
 	j.turn = w.named
 	j.named = make(chan struct{})
 	w.named = j.named
-	w.parkedSize -= len(p.parked)
-	p.parked = nil
 	w.pool.Weigh(len(j.docs))
 	w.pool.Submit()
-	if takesTail {
-		w.tail = <-w.shared.buffers
-	}
-	return nil
 }
 
 // Close finishes the file, and does not close what it is written to.
@@ -234,95 +268,3 @@ func (w *Writer) Warnings() []*stream.Problem { return w.out.warnings }
 
 // Size returns the bytes written, after Close.
 func (w *Writer) Size() int64 { return w.out.offset }
-
-// fileWriter puts the frames in order. It keeps its first error.
-type fileWriter struct {
-	w       io.Writer
-	method  pack.Method
-	packer  *pack.Packer
-	observe func(BlockInfo)
-	offset  int64
-	err     error
-
-	catalog  *stream.Catalog
-	warnings []*stream.Problem
-
-	index     index
-	summaries []byte        // counted, one for each block
-	fields    []codec.Field // written so far
-	version   int
-	raised    bool
-}
-
-func (f *fileWriter) write(b []byte) {
-	if f.err == nil {
-		_, f.err = f.w.Write(b)
-		f.offset += int64(len(b))
-	}
-}
-
-func (f *fileWriter) frame(kind byte, payload []byte) {
-	h := frame{kind: kind, offset: f.offset, length: len(payload), crc: checksum(payload)}
-	f.write(append(h.append(nil), payload...))
-}
-
-func (f *fileWriter) packed(raw []byte) []byte { return appendPacked(nil, raw, f.packer, f.method) }
-
-func (f *fileWriter) start(cat *stream.Catalog, base *Base, fields []codec.Field, limit int) {
-	raw := encodeCatalog(cat, base)
-	if len(raw) > limit || len(cat.Collections)+len(cat.Deprecated) > limit/128 {
-		f.err = stream.WithHint(stream.Problemf(-1, "the %d collections and their metadata are more than a file may hold", len(cat.Collections)), stream.SizeHint)
-	}
-	f.index.catalog = f.packed(raw)
-	f.write(fileHeader(Version))
-	f.frame(kindCatalog, f.index.catalog)
-	f.fields = fields
-	if len(fields) > 0 {
-		f.version = max(f.version, 1)
-		f.frame(kindNames, f.packed(encodeNames(f.version, fields)))
-	}
-}
-
-func (f *fileWriter) block(j *job) error {
-	if j.err != nil {
-		return j.err
-	}
-	start := f.offset
-	if len(j.fields) > len(f.fields) {
-		if !f.raised { // new names raise the version once, however many blocks bring them
-			f.version++
-			f.raised = true
-		}
-		f.frame(kindNames, f.packed(encodeNames(f.version, j.fields[len(f.fields):])))
-		f.fields = j.fields
-	}
-	if j.mismatch != nil {
-		p := stream.Warningf("the columns of %d documents failed their check (%v), so those are stored as rows; nothing is lost", j.block.count, j.mismatch)
-		p.Namespace = f.catalog.Collections[j.block.collection].Namespace()
-		p.Document = j.block.first
-		f.warnings = append(f.warnings, stream.WithHint(p, "this is a fault in cbson: please report it"))
-	}
-	if j.block.count > 0 && j.block.layout != Changes {
-		f.frame(kindSum, binary.LittleEndian.AppendUint32(nil, j.bsonCRC))
-	}
-	h := frame{kind: kindBlock, offset: f.offset, length: len(j.frame) - frameHeaderSize, crc: j.crc}
-	h.append(j.frame[:0])
-	f.write(j.frame)
-	f.index.entries = append(f.index.entries, entry{h, j.block.extent})
-	f.summaries = pack.AppendBytes(f.summaries, j.summary)
-	if f.observe != nil {
-		f.observe(BlockInfo{Collection: j.block.collection, Size: int(f.offset - start), Columns: slices.Clone(j.columns)})
-	}
-	return f.err
-}
-
-func (f *fileWriter) finish() error {
-	if blocks := len(f.index.entries); len(f.summaries) > blocks && len(f.summaries) <= slack && blocks <= slack/32 {
-		f.frame(kindSummaries, f.packed(f.summaries))
-	}
-	at := f.offset
-	f.index.names = f.packed(encodeNames(f.version, f.fields))
-	f.frame(kindIndex, f.index.encode())
-	f.frame(kindEnd, binary.LittleEndian.AppendUint64(nil, uint64(at)))
-	return f.err
-}

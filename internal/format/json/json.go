@@ -48,7 +48,7 @@ func (s *Source) Read(sink stream.Sink, o *stream.Options) error {
 		if err != nil {
 			return err
 		}
-		batch := stream.Reuse[extjson.Batch](&chunk.State)
+		batch := &stream.Reuse[text](&chunk.State).Batch
 		err = splitter.Next(batch)
 		if err == io.EOF {
 			return stream.SendLast(sink, c)
@@ -93,32 +93,33 @@ func (s *Source) problem(err error, start, end int64) *stream.Problem {
 	return p
 }
 
-type worker struct {
-	parser extjson.Parser
-	doc    []byte
+// text is the state of a chunk.
+type text struct {
+	extjson.Batch
+	// parsed has the documents that a worker has made of it.
+	parsed []byte
 }
 
 var errRounded = errors.New("integer rounded")
 
 func (s *Source) parse(c *stream.Chunk, scratch *any, yield func(*stream.Stored) bool) error {
-	batch, w := stream.Reuse[extjson.Batch](&c.State), stream.Reuse[worker](scratch)
-	w.parser.ParseOptions = s.options
-	stored := &stream.Stored{Format: &s.format, Wrapped: s.options.Values}
+	batch, parser := stream.Reuse[text](&c.State), stream.Reuse[extjson.Parser](scratch)
+	parser.ParseOptions = s.options
+	batch.parsed = batch.parsed[:0]
+	stored := &stream.Stored{Format: &s.format, Wrapped: s.options.Values, Kept: true}
 	for i := range batch.Len() {
 		start, end := batch.Span(i)
 		stored.Offset = s.base + start
 		stored.Text = int(end - start)
 		stored.Err = nil
 		stored.Bytes = batch.Parsed(i)
-		stored.Kept = stored.Bytes != nil
-		if !stored.Kept {
-			var err error
-			w.doc, err = w.parser.AppendFrom(w.doc[:0], batch, i)
-			stored.Bytes = w.doc
+		if stored.Bytes == nil {
+			parsed, err := parser.AppendFrom(batch.parsed, &batch.Batch, i)
+			stored.Bytes, batch.parsed = parsed[len(batch.parsed):], parsed
 			if err != nil {
 				stored.Err = s.problem(err, start, end)
 			}
-			WarnOfRounding(&w.parser, stored)
+			WarnOfRounding(parser, stored)
 		}
 		if !yield(stored) {
 			break

@@ -58,6 +58,8 @@ type Decoder struct {
 	err         error
 	current     *storedColumn // being read
 
+	// borrows is set if the heap and the arenas are an encoder's, and have about the right sizes.
+	borrows      bool
 	kept         arena[uint64] // the columns' values
 	arena        arena[uint64]
 	idArena      arena[uint32]
@@ -175,7 +177,7 @@ func (d *Decoder) open(data []byte, b Block) error {
 	d.nesting = 0
 	d.heap, d.groups, d.columns, d.current = d.heap[:0], emptied(d.groups), emptied(d.columns), &storedColumn{}
 	size := 0
-	if b.Fields == nil && b.Sieve == nil {
+	if b.Fields == nil && b.Sieve == nil && !d.borrows {
 		size = ample(b.Size)
 	}
 	d.heap = room.Sparse(d.heap, size)

@@ -10,7 +10,6 @@ import (
 
 	"github.com/cbson/cbson/internal/format/cbson/mixing"
 	"github.com/cbson/cbson/internal/kit/pack"
-	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -42,9 +41,7 @@ type Encoder struct {
 	vectors            arena[vector] // those being chosen for, which would otherwise be garbage
 	arena              arena[uint64]
 	idArena            arena[uint32]
-	columnIDs          arena[uint32]
 	numberer           numberer
-	joined             []byte    // a group's streams, until the next group's
 	templates          []byte    // of the digits encoding, which does not nest
 	scratch            [2][]byte // valid only within the call that fills it
 	sketch             []uint32
@@ -66,18 +63,15 @@ func NewEncoder(method pack.Method, level pack.Level) *Encoder {
 }
 
 func (e *Encoder) reset() {
+	e.streams = nil
 	e.work = 0
 	e.bytes = 0
-	size := ample(len(e.docs))
-	e.streams = room.Sparse(e.streams[:0], size)
-	e.joined = room.Sparse(e.joined[:0], size/2)
-	e.arena.reset(size / 16)
-	e.idArena.reset(size / 32)
+	e.arena.reset(ample(len(e.docs)) / 16)
+	e.idArena.reset(ample(len(e.docs)) / 32)
 	e.groups = append(emptied(e.groups), group{kind: textStream}, group{kind: noiseStream})
 	clear(e.sketch)
 	clear(e.vectors.buffer)
 	e.decisions = append(e.decisions[:0], decision{})
-	e.columnIDs.reset(size / 8)
 }
 
 // Shred takes apart the next block: valid BSON back to back, which must not change until the
@@ -108,13 +102,12 @@ func (e *Encoder) Append(dst []byte, id func(name []byte) uint16) ([]byte, bool)
 	docs := e.docs
 	e.reset()
 	e.id = id
-	values := 0
+	allIDs := recast[uint32](e.room.take(e.values()/2 + 1))
+	dead := e.room.used // once the columns are encoded
+	e.streams = recast[byte](e.room.rest())[:0]
 	for _, c := range e.columns {
-		values += len(c.values)
-	}
-	e.columnIDs.reserve(values)
-	for _, c := range e.columns {
-		ids := e.columnIDs.take(len(c.values))
+		ids := allIDs[:len(c.values)]
+		allIDs = allIDs[len(ids):]
 		c.distinct = e.numberer.number(&c.vector, ids)
 		c.ids, c.inOrder, c.digits = ids, true, c.data != nil && splitOf(&c.vector) == nil && hasDigits(&c.vector)
 	}
@@ -131,9 +124,10 @@ func (e *Encoder) Append(dst []byte, id func(name []byte) uint16) ([]byte, bool)
 
 	dst = pack.AppendInts(dst, len(e.groups))
 	e.textSize = 0
+	spare := recast[byte](e.room.buffer[:dead])
 	for i := range e.groups {
 		g := &e.groups[i]
-		how, packed := e.compress(g)
+		how, packed := e.compress(g, e.content(g, spare))
 		dst = pack.AppendBytes(pack.AppendInts(append(dst, how), g.size), packed)
 		if g.kind == textStream && i > 0 {
 			e.textSize += len(packed)
@@ -143,6 +137,14 @@ func (e *Encoder) Append(dst []byte, id func(name []byte) uint16) ([]byte, bool)
 		}
 	}
 	return dst, true
+}
+
+// values counts those of all columns.
+func (e *Encoder) values() (count int) {
+	for _, c := range e.columns {
+		count += len(c.values)
+	}
+	return count
 }
 
 func (e *Encoder) encodeColumn(c *column) {
@@ -231,7 +233,11 @@ var errOtherDocuments = errors.New("they decode to other documents")
 func (e *Encoder) Check(scratch, data []byte, b Block) ([]byte, error) {
 	// The decoder borrows the memory of the columns, which have served.
 	d := &e.checker
-	d.kept, d.arena, d.idArena, d.heap, d.mixer = e.room, e.arena, e.columnIDs, e.streams, &e.mixer
+	e.room.reset(0)
+	d.kept = arena[uint64]{buffer: e.room.take(e.values())}
+	d.idArena = arena[uint32]{buffer: recast[uint32](e.room.take(e.values() * 5 / 8))}
+	d.heap = recast[byte](e.room.rest())
+	d.arena, d.mixer, d.borrows = e.arena, &e.mixer, true
 	rest, same := e.docs, true
 	b.Discard = true
 	b.Made = func(docs []byte) {
@@ -239,7 +245,7 @@ func (e *Encoder) Check(scratch, data []byte, b Block) ([]byte, error) {
 		rest = rest[min(len(docs), len(rest)):]
 	}
 	scratch, err := d.Append(scratch[:0], data, b)
-	e.room, e.arena, e.columnIDs, e.streams = d.kept, d.arena, d.idArena, d.heap
+	e.arena = d.arena
 	d.kept, d.arena, d.idArena, d.heap, d.columns = arena[uint64]{}, arena[uint64]{}, arena[uint32]{}, nil, emptied(d.columns)
 	if err == nil && (!same || len(rest) > 0) {
 		return scratch, errOtherDocuments

@@ -85,7 +85,7 @@ func TestEachEncoding(t *testing.T) {
 					{form: kind, count: count, plan: e.plan}, {form: kind, count: count, plan: other.plan},
 				}}
 				for i := range e.groups {
-					d.groups = append(d.groups, storedGroup{size: e.groups[i].size, packed: slices.Clone(e.content(&e.groups[i])), at: -1})
+					d.groups = append(d.groups, storedGroup{size: e.groups[i].size, packed: slices.Clone(e.content(&e.groups[i], nil)), at: -1})
 				}
 				if !d.load(&d.columns[0]) {
 					t.Fatalf("it does not read back: %v", d.err)

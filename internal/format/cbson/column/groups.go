@@ -10,6 +10,7 @@ import (
 
 	"github.com/cbson/cbson/internal/format/cbson/mixing"
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 )
 
 // Streams are compressed in groups. Group 0 describes the block, and short
@@ -70,16 +71,19 @@ func (e *Encoder) add(g *group, owner *column, data []byte) {
 	e.streams = append(e.streams, data...)
 }
 
-// content returns the streams of a group, joined.
-func (e *Encoder) content(g *group) []byte {
+// content returns the streams of a group, joined in spare or after all streams.
+func (e *Encoder) content(g *group, spare []byte) []byte {
 	if len(g.shares) == 1 {
 		return e.streams[g.shares[0].at:][:g.size]
 	}
-	e.joined = slices.Grow(e.joined[:0], g.size)
-	for _, s := range g.shares {
-		e.joined = append(e.joined, e.streams[s.at:][:s.size]...)
+	if len(spare) < g.size {
+		spare = e.streams[len(e.streams):]
 	}
-	return e.joined
+	joined := slices.Grow(spare[:0], g.size)
+	for _, s := range g.shares {
+		joined = append(joined, e.streams[s.at:][:s.size]...)
+	}
+	return joined
 }
 
 // kin returns the group that has much in common with a text, or fresh. Texts are
@@ -119,13 +123,13 @@ func (e *Encoder) kin(text []byte, fresh int) int {
 }
 
 // compress returns the smallest form of a group that its level looks for.
-func (e *Encoder) compress(g *group) (how byte, best []byte) {
-	raw := e.content(g)
+func (e *Encoder) compress(g *group, raw []byte) (how byte, best []byte) {
 	best = raw
 	if e.method == pack.None || len(raw) < 16 {
 		return groupStored, best
 	}
 	spare := 0
+	e.scratch[spare] = room.Sparse(e.scratch[spare][:0], ample(len(raw)))
 	offer := func(method byte, out []byte, margin int) {
 		e.scratch[spare] = out
 		if len(out)+margin < len(best) {

@@ -77,7 +77,8 @@ type shredder struct {
 	surveyed []uint32
 	// scale is how many documents there are for each that was surveyed, or 0 during a survey.
 	scale int
-	room  arena[uint64]
+	// room has the values of the columns, and after those all else that lasts as long as the block.
+	room arena[uint64]
 }
 
 // shred fills the columns. A survey of some documents first finds the objects
@@ -110,7 +111,7 @@ func (s *shredder) shred(docs []byte) {
 	for _, c := range s.columns {
 		total += s.expected(c)
 	}
-	s.room.reset(max(total, ample(len(docs))/8))
+	s.room.reset(max(2*total, ample(len(docs))/4))
 	s.begin()
 	for at := 0; at < len(docs); {
 		at = s.document(at)
