@@ -2,13 +2,13 @@ package stats
 
 import (
 	"cmp"
-	"compress/gzip"
 	"io"
 	"sync"
 
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/cbson/cbson/internal/format/cbson"
+	"github.com/cbson/cbson/internal/kit/gzipsize"
 	"github.com/cbson/cbson/internal/kit/pack"
 	"github.com/cbson/cbson/pkg/convert"
 )
@@ -60,36 +60,41 @@ func (c *counter) Write(b []byte) (int, error) {
 // meter compresses one collection in every way. Its gzip is the standard
 // library's, as mongodump's is. Writing to a counter cannot fail.
 type meter struct {
-	files              *files
-	gzip               *gzip.Writer
-	zstd               *zstd.Encoder
-	gzipSize, zstdSize counter
+	files    *files
+	gzip     *gzipsize.Meter
+	zstd     *zstd.Encoder
+	zstdSize counter
 }
 
-func (m *meter) start(f *files) {
+func (m *meter) start(f *files, jobs int) {
 	if m.gzip == nil {
-		m.gzip = gzip.NewWriter(nil)
+		m.gzip = gzipsize.New(max(jobs, 1))
 		m.zstd, _ = zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(2<<20)) // the window of zstd -3
 	}
 	m.files = f
-	m.gzipSize = 0
 	m.zstdSize = 0
-	m.gzip.Reset(&m.gzipSize)
 	m.zstd.Reset(&m.zstdSize)
 }
 
 func (m *meter) write(docs []byte) error {
 	var slowest sync.WaitGroup
 	defer slowest.Wait()
-	slowest.Go(func() { _, _ = m.gzip.Write(docs) })
-	_, _ = m.zstd.Write(docs)
+	slowest.Go(func() { _, _ = m.zstd.Write(docs) })
+	m.gzip.Add(docs)
 	return m.files.write(0, docs, false)
 }
 
 func (m *meter) finish() (s Sizes, err error) {
-	_, _ = m.gzip.Close(), m.zstd.Close()
-	s.Gzip = int64(m.gzipSize)
+	_ = m.zstd.Close()
 	s.Zstd = int64(m.zstdSize)
+	s.Gzip = m.gzip.Finish()
 	s.Rows, s.Columns, err = m.files.close()
 	return s, err
+}
+
+func (m *meter) close() {
+	m.files.abort()
+	if m.gzip != nil {
+		m.gzip.Close()
+	}
 }

@@ -122,7 +122,7 @@ type gathering struct {
 func (g *gathering) close() {
 	g.spool.Close()
 	g.whole.abort()
-	g.meter.files.abort()
+	g.meter.close()
 }
 
 func (g *gathering) take(collection *convert.Collection, docs []byte, last bool) error {
@@ -179,7 +179,7 @@ func (g *gathering) start(c *gatherer) {
 	alone := *g.catalog
 	alone.Collections = []*convert.Collection{c.Collection}
 	g.current = c
-	g.meter.start(newFiles(&alone, g.Options, &g.spares, c.stored.add))
+	g.meter.start(newFiles(&alone, g.Options, &g.spares, c.stored.add), g.Jobs)
 }
 
 func (g *gathering) finish(c *gatherer) (err error) {
