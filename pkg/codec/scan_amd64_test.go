@@ -5,12 +5,11 @@ package codec
 import (
 	"encoding/binary"
 	"math/rand/v2"
-	"os"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/cbson/cbson/internal/kit/simd"
+	"github.com/cbson/cbson/internal/testkit/fence"
 )
 
 // fenced returns a function that copies a document to where the kernel's reach ends at memory that cannot be read.
@@ -18,19 +17,8 @@ func fenced(t testing.TB) func(doc []byte) []byte {
 	if !simd.Available {
 		t.Skip("this processor cannot run the kernel")
 	}
-	const room = 1 << 20
-	memory, err := syscall.Mmap(-1, 0, room+os.Getpagesize(), syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_ANON|syscall.MAP_PRIVATE)
-	if err == nil {
-		t.Cleanup(func() { _ = syscall.Munmap(memory) })
-		err = syscall.Mprotect(memory[room:], syscall.PROT_NONE)
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	copy(memory[room-kernelReach:], strings.Repeat("\xff", kernelReach))
-	return func(doc []byte) []byte {
-		return append(memory[room-kernelReach-len(doc) : room : room][:0], doc...)
-	}
+	place := fence.New(t)
+	return func(doc []byte) []byte { return place(doc, kernelReach) }
 }
 
 // checkKernel holds its yes to the walker, and reports whether it said so in each mode.

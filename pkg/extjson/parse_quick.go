@@ -4,11 +4,42 @@ import (
 	"encoding/binary"
 	"math"
 	"math/bits"
+	"slices"
 	"strconv"
 
 	"github.com/cbson/cbson/internal/kit/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
+
+// The quick loop sees its input and its output through windows
+// of a fixed size. So one check of bounds serves a member, and a copy is a few moves.
+const (
+	short      = swar.Short // bytes of a name or a string, its end included
+	windowSize = 128
+)
+
+type window [windowSize]byte
+
+// plainLength returns how many bytes at the start of b are not special.
+func plainLength(b *[short]byte) int {
+	for i := 0; i < short; i += 8 {
+		if stops := special(binary.LittleEndian.Uint64(b[i:])); stops != 0 {
+			return i + swar.First(stops)
+		}
+	}
+	return short
+}
+
+// room returns the window after the end of dst, which may have had to grow.
+func room(dst []byte) ([]byte, *window) {
+	if cap(dst)-len(dst) < windowSize {
+		dst = slices.Grow(dst, windowSize)
+	}
+	return dst, (*window)(dst[len(dst) : len(dst)+windowSize])
+}
+
+// valueWindow is what is left of a window after any short name.
+type valueWindow [80]byte
 
 // quickMembers appends the members of an object or array from i, for as long as their names are
 // short and plain and the text fills a window. index is that of the array's next item, or -1 for an
@@ -79,9 +110,6 @@ func memberName(key []byte, nextIndex int) string {
 	}
 	return string(key[:len(key)-1])
 }
-
-// valueWindow is what is left of a window after any short name.
-type valueWindow [80]byte
 
 // quickValue converts the commonest values in their compact forms, and returns how many
 // bytes it has read and written. It reads none if the value is any other, or is wrong.

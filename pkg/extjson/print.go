@@ -5,11 +5,11 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/hex"
-	"math"
 	"slices"
 	"strconv"
 	"unicode/utf8"
 
+	"github.com/cbson/cbson/internal/kit/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -36,12 +36,9 @@ type Printer struct {
 	// for a type wrapper, such as "$oid".
 	Ambiguous string
 
-	padded []byte // a small value, with room for a window after it
-	flat   []byte // the text before it is indented
+	flat     []byte // the text before it is indented
+	printing printing
 }
-
-// worthPadding is the size up to which a copy costs less than printing the last elements without a window.
-const worthPadding = 8 << 10
 
 // Append appends the JSON of one BSON document. It checks all that
 // codec.Format.Validate does; on a fault it returns dst as it was and a *codec.Error.
@@ -78,15 +75,19 @@ func (p *Printer) top(dst []byte, t codec.Type, value []byte) []byte {
 	if depth <= 0 {
 		depth = codec.DefaultMaxDepth
 	}
-	value = value[:len(value):len(value)]
-	if t.Nests() && len(value) <= worthPadding {
-		p.padded = append(slices.Grow(p.padded[:0], len(value)+windowSize), value...)
-		value = p.padded
+	out := dst
+	if p.Indent != "" {
+		out = p.flat[:0]
+	}
+	if t == codec.TypeDocument {
+		out = p.quickDocument(out, value, depth)
+	} else {
+		out = p.value(out, t, value[:len(value):len(value)], depth)
 	}
 	if p.Indent == "" {
-		return p.value(dst, t, value, depth)
+		return out
 	}
-	p.flat = p.value(p.flat[:0], t, value, depth)
+	p.flat = out
 	if p.flat == nil {
 		return nil
 	}
@@ -102,15 +103,56 @@ func (p *Printer) document(dst, doc []byte, array bool, depth int) []byte {
 	}
 	// Each element starts with a comma, and the first becomes the bracket.
 	first := len(dst)
-	i := 4
-	for i < end {
-		dst, i = p.quickElements(dst, doc, i, array, depth)
-		if i != failed && i < end {
-			dst, i = p.element(dst, doc, i, array, depth)
+	wide := doc[:cap(doc)]
+	for i := 4; i < end; {
+		t := codec.Type(doc[i])
+		i++
+		w := swar.Load(wide[i:])
+		stop := special(w)
+		n := swar.First(stop)
+		switch {
+		case n == 8 || doc[i+n] != 0 || byte(w) == '$':
+			dst, i = p.key(dst, doc, i, array)
+			if dst == nil {
+				return nil
+			}
+		case array:
+			dst = append(dst, ',')
+			i = i + n + 1
+		default:
+			dst = binary.LittleEndian.AppendUint64(append(dst, `,"`...), w)
+			dst = append(dst[:len(dst)-8+n], `":`...)
+			i = i + n + 1
 		}
-		if i == failed || i > end || dst == nil {
+		if i > end {
 			return nil
 		}
+
+		rest := doc[i:end]
+		switch {
+		case t == codec.TypeString:
+			n = codec.StringSize(rest)
+			if n < 0 {
+				return nil
+			}
+			dst = p.quote(dst, rest[4:n-1])
+		case t == codec.TypeInt32 && len(rest) >= 4:
+			dst = p.int32(dst, rest)
+			n = 4
+		case t == codec.TypeDouble && len(rest) >= 8:
+			dst = p.double(dst, rest)
+			n = 8
+		default:
+			n = codec.ValueSize(t, rest)
+			if n < 0 {
+				return nil
+			}
+			dst = p.value(dst, t, rest[:n], depth-1)
+		}
+		if dst == nil {
+			return nil
+		}
+		i += n
 	}
 	if len(dst) == first {
 		dst = append(dst, ',')
@@ -121,27 +163,6 @@ func (p *Printer) document(dst, doc []byte, array bool, depth int) []byte {
 	}
 	dst[first] = '{'
 	return append(dst, '}')
-}
-
-// element appends any element, and returns its end.
-func (p *Printer) element(dst, doc []byte, i int, array bool, depth int) ([]byte, int) {
-	dst, value := p.key(dst, doc, i+1, array)
-	if dst == nil {
-		return nil, 0
-	}
-	return p.anyValue(dst, doc, value, codec.Type(doc[i]), depth)
-}
-
-// anyValue appends the value at doc[i:], and returns its end.
-func (p *Printer) anyValue(dst, doc []byte, i int, t codec.Type, depth int) ([]byte, int) {
-	if i >= len(doc) {
-		return nil, 0
-	}
-	size := codec.ValueSize(t, doc[i:len(doc)-1])
-	if size < 0 {
-		return nil, 0
-	}
-	return p.value(dst, t, doc[i:i+size], depth-1), i + size
 }
 
 // key appends the comma and any name at doc[i:], and returns the end of the name.
@@ -174,9 +195,9 @@ func (p *Printer) value(dst []byte, t codec.Type, v []byte, depth int) []byte {
 	case codec.TypeString:
 		return p.quote(dst, v[4:len(v)-1])
 	case codec.TypeInt32:
-		return p.int32(dst, int32(binary.LittleEndian.Uint32(v)))
+		return p.int32(dst, v)
 	case codec.TypeDouble:
-		return p.double(dst, math.Float64frombits(binary.LittleEndian.Uint64(v)))
+		return p.double(dst, v)
 	case codec.TypeInt64:
 		if p.Canonical {
 			return appendNumberLong(dst, int64(binary.LittleEndian.Uint64(v)))

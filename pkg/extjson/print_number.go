@@ -12,8 +12,8 @@ import (
 	"github.com/cbson/cbson/internal/kit/swar"
 )
 
-func (p *Printer) int32(dst []byte, v int32) []byte {
-	n := int64(v)
+func (p *Printer) int32(dst, v []byte) []byte {
+	n := int64(int32(binary.LittleEndian.Uint32(v)))
 	if !p.Canonical {
 		return appendInt(dst, n)
 	}
@@ -24,7 +24,8 @@ func appendNumberLong(dst []byte, n int64) []byte {
 	return append(appendInt(append(dst, `{"$numberLong":"`...), n), `"}`...)
 }
 
-func (p *Printer) double(dst []byte, f float64) []byte {
+func (p *Printer) double(dst, v []byte) []byte {
+	f := math.Float64frombits(binary.LittleEndian.Uint64(v))
 	if !p.Canonical && f-f == 0 {
 		return appendDouble(dst, f)
 	}

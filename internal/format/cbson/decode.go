@@ -40,6 +40,8 @@ type blockDecoder struct {
 	fetcher  fetcher
 	raw      []byte
 	rows     []row
+	// sizes are those of the documents in a block's BSON. Following them there would wait for memory at each.
+	sizes []int32
 }
 
 // row is a document in a block of rows.
@@ -88,16 +90,21 @@ func (d *blockDecoder) unpackChanges(b *sentBlock, c *stream.Chunk, yield func(*
 		err = b.summary.check(b.bson, b.formats[1])
 	}
 	if err == nil {
-		b.yieldAll(c.Offset, nil, 0, yield)
+		d.sizes = appendSizes(d.sizes[:0], b.bson)
+		d.yieldAll(b, c.Offset, nil, 0, yield)
 	}
 	return err
 }
 
 func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(*stream.Stored) bool) (err error) {
 	var crc uint32
+	d.sizes = d.sizes[:0]
+	made := func(docs []byte) {
+		crc = crc32.Update(crc, castagnoli, docs)
+		d.sizes = appendSizes(d.sizes, docs)
+	}
 	b.bson, err = d.columns.Append(b.bson[:0], b.data, column.Block{
-		Made:  func(docs []byte) { crc = crc32.Update(crc, castagnoli, docs) },
-		Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.fields, Sieve: b.sieve, Counts: b.counts,
+		Count: b.count, Size: b.bsonSize, Method: b.method, Names: b.formats[0].Names, Fields: b.fields, Sieve: b.sieve, Counts: b.counts, Made: made,
 	})
 	verdicts := d.columns.Verdicts
 	if err == nil && b.fields == nil && verdicts == nil {
@@ -111,15 +118,25 @@ func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(*
 	if len(b.bson) > 0 && d.columns.Valid(cmp.Or(limits.MaxDepth, codec.DefaultMaxDepth)) {
 		validSize = bson.MaxSize(limits)
 	}
-	b.yieldAll(c.Offset, verdicts, validSize, yield)
+	d.yieldAll(b, c.Offset, verdicts, validSize, yield)
 	return nil
 }
 
-// yieldAll yields the documents in bson. verdicts, if set, say which of the block's those are.
+func appendSizes(sizes []int32, docs []byte) []int32 {
+	for doc := range stream.Split(docs) {
+		sizes = append(sizes, int32(len(doc)))
+	}
+	return sizes
+}
+
+// yieldAll yields the documents in b.bson. verdicts, if set, say which of the block's those are.
 // Those of up to validSize bytes are known to be valid.
-func (b *sentBlock) yieldAll(offset int64, verdicts []stream.Verdict, validSize int, yield func(*stream.Stored) bool) {
+func (d *blockDecoder) yieldAll(b *sentBlock, offset int64, verdicts []stream.Verdict, validSize int, yield func(*stream.Stored) bool) {
 	stored := &stream.Stored{Format: &b.formats[1], Offset: offset, Kept: true}
-	for doc := range stream.Split(b.bson) {
+	rest := b.bson
+	for _, size := range d.sizes {
+		doc := rest[:size]
+		rest = rest[size:]
 		stored.Bytes, stored.BSON = doc, nil
 		if len(doc) <= validSize {
 			stored.BSON = doc

@@ -1,5 +1,0 @@
-//go:build !amd64 || purego
-
-package extjson
-
-func skim(text []byte) int { return skimPlain(text) }
