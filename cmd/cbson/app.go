@@ -50,53 +50,6 @@ func newApp(stdin io.Reader, stdout, stderr io.Writer) *app {
 	return &app{stdin: stdin, stdout: stdout, stderr: stderr, disk: atomicfile.Disk, color: "auto"}
 }
 
-// extraCommands is for builds with tags.
-var extraCommands []func(*app) *cobra.Command
-
-func (a *app) rootCommand() *cobra.Command {
-	root := &cobra.Command{
-		Use:   "cbson",
-		Short: "Inspect and convert BSON and C-BSON",
-		Long: `cbson inspects and converts BSON and C-BSON, and never changes a byte.
-
-Every command reads every format, told apart by content: .bson, mongodump folders and
-archives, .cbson, JSON and what shells print, seed scripts, BLite databases and pasted
-bytes, also compressed or inside a tar or zip. With no INPUT, or "-", it reads stdin.
-
-Exit status: 0 done; 1 bad data, a difference or anything skipped; 2 wrong usage; 3 I/O error.`,
-		Example: `  cbson import-mongodump dump -o backup.cbson --verify
-  cbson dump backup.cbson --ns shop.orders --limit 3 --pretty
-  cbson export-mongodump backup.cbson --archive | mongorestore --archive`,
-		Version: versionText(),
-	}
-	groupFlags(root)
-	root.SetVersionTemplate("{{.Version}}\n")
-	choiceFlag(root, root.PersistentFlags(), &a.color, "color", "when to use colour", "auto", "always", "never")
-	root.PersistentFlags().BoolVarP(&a.quiet, "quiet", "q", false, "print no progress, summary or warnings")
-	for _, group := range []struct {
-		title    string
-		commands []func(*app) *cobra.Command
-	}{
-		{"Convert:", []func(*app) *cobra.Command{dumpCommand, toBSONCommand, fromBSONCommand, importCommand, exportCommand, exportBLiteCommand}},
-		{"Tables and files:", []func(*app) *cobra.Command{exportCSVCommand, exportParquetCommand, exportGridFSCommand}},
-		{"Inspect:", []func(*app) *cobra.Command{lsCommand, countCommand, hexdumpCommand, validateCommand, statsCommand, schemaCommand, diffCommand}},
-	} {
-		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
-		for _, command := range group.commands {
-			c := command(a)
-			c.GroupID = group.title
-			for _, own := range append(c.Commands(), c) {
-				inGroup(own, groupInput, func() { a.keys.add(own) })
-			}
-			root.AddCommand(c)
-		}
-	}
-	for _, command := range extraCommands {
-		root.AddCommand(command(a))
-	}
-	return root
-}
-
 // run runs a command line, and returns the exit status.
 func (a *app) run(args []string) int {
 	var root *cobra.Command
@@ -104,7 +57,7 @@ func (a *app) run(args []string) int {
 	if a.asBsondump {
 		root = bsondumpCommand(a)
 	} else {
-		root = a.rootCommand()
+		root = a.rootCommand(args[1:])
 	}
 	a.name = root.Name()
 	root.SilenceErrors = true

@@ -24,11 +24,12 @@ const groupAnnotation = "group"
 func inGroup(cmd *cobra.Command, group string, define func()) {
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	before := map[string]bool{}
-	flags.VisitAll(func(f *pflag.Flag) { before[f.Name] = true })
+	older := 0 // unsorted flags come in the order of their definition
+	flags.VisitAll(func(*pflag.Flag) { older++ })
 	define()
 	flags.VisitAll(func(f *pflag.Flag) {
-		if !before[f.Name] {
+		older--
+		if older < 0 {
 			_ = flags.SetAnnotation(f.Name, groupAnnotation, []string{group}) // the flag exists
 		}
 	})

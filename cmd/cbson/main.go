@@ -26,7 +26,7 @@ func main() {
 // So it allows as much garbage as there is of that memory, from a thirtieth to a tenth of the heap.
 func limitGarbage() {
 	const leastGarbage = 4 << 20
-	const leastGoal = 16 << 20 // a short job needs no cycle
+	const leastGoal = 24 << 20 // a short job needs no cycle
 	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/heap:bytes"}}
 	metrics.Read(heap)
 	live := max(heap[0].Value.Uint64(), 4<<20) // the runtime counts no less

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cbson/cbson/internal/kit/ordered"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/stream"
 )
 
@@ -46,7 +47,7 @@ func (s *Stream) ReadAhead(jobs int, guess func(piece []byte) Records) (stop fun
 	}
 	start, readers := s.offset, min(jobs, mostReaders)
 	read := func(p *piece, number int) {
-		p.buffer = slices.Grow(p.buffer[:0], stream.ChunkRoom)
+		p.buffer = room.Dense(p.buffer[:0], stream.ChunkRoom)
 		var n int
 		n, p.err = rest.ReadAt(p.buffer[:stream.ChunkSize], int64(number)*stream.ChunkSize)
 		p.unread = p.buffer[:n]

@@ -1,6 +1,9 @@
 package convert
 
-import "github.com/cbson/cbson/internal/stream"
+import (
+	"github.com/cbson/cbson/internal/kit/room"
+	"github.com/cbson/cbson/internal/stream"
+)
 
 // batch is a chunk on its way through the pipeline, or a problem in its place in
 // the order. Batches are recycled with their buffers, which bounds the memory.
@@ -54,7 +57,7 @@ func (b *batch) extendView(doc []byte) bool {
 // makeRoom doubles out when it is nearly full. append would grow it in small steps, each a copy.
 func (b *batch) makeRoom() {
 	if len(b.out) > cap(b.out)-cap(b.out)/16 {
-		b.out = append(make([]byte, 0, 2*cap(b.out)+64<<10), b.out...)
+		b.out = room.Dense(b.out, 2*cap(b.out)+64<<10-len(b.out))
 	}
 }
 

@@ -30,8 +30,8 @@ func plainLength(b *[short]byte) int {
 	return short
 }
 
-// room returns the window after the end of dst, which may have had to grow.
-func room(dst []byte) ([]byte, *window) {
+// windowAfter returns the one after the end of dst, which may have had to grow.
+func windowAfter(dst []byte) ([]byte, *window) {
 	if cap(dst)-len(dst) < windowSize {
 		dst = slices.Grow(dst, windowSize)
 	}
@@ -49,7 +49,7 @@ func (p *Parser) quickMembers(i, index int, closer byte) (next, nextIndex int) {
 	for i != failed && len(text)-i >= windowSize && text[i] != closer {
 		in, typeAt, at := (*window)(text[i:]), len(out), 0
 		var dst *window
-		out, dst = room(out)
+		out, dst = windowAfter(out)
 		if index < 0 {
 			size := plainLength((*[short]byte)(in[1:]))
 			if uint(size) >= short || in[0] != '"' || in[1] == '$' || in[size+1] != '"' || in[size+2] != ':' {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cbson/cbson/internal/kit/ordered"
+	"github.com/cbson/cbson/internal/kit/room"
 )
 
 // A run is documents with the same separator after each, as programs write them. Its
@@ -130,7 +131,8 @@ type pieceParser struct {
 
 // fill parses the documents that start in the pieceText bytes from an offset.
 func (p *pieceParser) fill(out *piece, offset int64) {
-	*out = piece{text: out.text[:0], parsed: out.parsed[:0], spans: out.spans[:0]}
+	const usual = pieceText + pieceText/8
+	*out = piece{text: room.Dense(out.text[:0], usual), parsed: room.Dense(out.parsed[:0], usual), spans: out.spans[:0]}
 	lead := 1 + len(p.seam.separator)
 	base, end := offset-int64(lead), lead+pieceText
 	overhang := firstOverhang

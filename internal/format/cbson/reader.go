@@ -6,10 +6,12 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math/bits"
 	"slices"
 
 	"github.com/cbson/cbson/internal/format/bson"
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
@@ -120,6 +122,9 @@ func (r *Reader) next(in *unwrap.Stream, dst []byte) (frame, []byte, error) {
 		return f, nil, r.unusable(f, tooLarge(f.length, 2*r.limit))
 	default:
 		in.Skip(frameHeaderSize)
+		if f.length > cap(dst) { // in few steps, as buffers are used again
+			dst = room.Dense(dst, 1<<bits.Len(uint(min(f.length, 1<<20))))
+		}
 		dst, _ = unwrap.Append(dst, in, f.length)
 		if len(dst) < f.length {
 			p = stream.Problemf(in.Offset(), "the file is cut short: the %s frame at byte %d lacks %d bytes", f.name(), at, f.length-len(dst))

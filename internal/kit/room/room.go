@@ -1,6 +1,18 @@
 // Package room makes large buffers. A page of memory costs nothing until it is
-// touched, and then, in a virtual machine, more than filling it does.
+// touched, and then, in a virtual machine, many times more than filling it does.
 package room
+
+import (
+	"sync"
+	"unsafe"
+)
+
+const (
+	largePage = 2 << 20
+	// leastShared is the smallest buffer that is worth a part of a large page.
+	leastShared = 64 << 10
+	cacheLine   = 64
+)
 
 // Sparse is slices.Grow for room of which only a part may be used. It does not touch it.
 func Sparse(b []byte, n int) []byte {
@@ -10,12 +22,47 @@ func Sparse(b []byte, n int) []byte {
 	return append(make([]byte, 0, len(b)+n), b...)
 }
 
-// Dense is Sparse for room that will be filled. It asks the system for large pages.
+// Dense is Sparse for room that will be filled, and kept to the end of a job. It takes large pages where the system has them.
 func Dense(b []byte, n int) []byte {
-	if cap(b)-len(b) >= n {
+	switch size := len(b) + n; {
+	case size <= cap(b):
 		return b
+	case hasLargePages && leastShared <= size && size < largePage:
+		return append(share(size), b...)
+	default:
+		return append(Make[byte](size)[:0], b...)
 	}
-	grown := make([]byte, len(b)+n)
-	preferLargePages(grown)
-	return append(grown[:0], b...)
+}
+
+// Make is make for values that are used from the first on, so that at most one large page is partly idle.
+func Make[T any](n int) []T {
+	var one T
+	width := int(unsafe.Sizeof(one))
+	if !hasLargePages || n*width < largePage {
+		return make([]T, n)
+	}
+	// What is skipped before the first page is never touched.
+	memory := make([]T, n+largePage/width+1)
+	start := unsafe.Pointer(&memory[0])
+	skipped := int(-uintptr(start) % largePage)
+	preferLargePages(unsafe.Slice((*byte)(unsafe.Add(start, skipped)), n*width/largePage*largePage))
+	return memory[(skipped+width-1)/width:][:n:n]
+}
+
+// shared is the rest of the pages from which smaller buffers are cut. They are freed with the last of those.
+var shared struct {
+	sync.Mutex
+	rest []byte
+}
+
+func share(size int) []byte {
+	size += -size & (cacheLine - 1) // each buffer has its own goroutine
+	shared.Lock()
+	defer shared.Unlock()
+	if cap(shared.rest) < size {
+		shared.rest = Make[byte](3 * largePage)
+	}
+	buffer := shared.rest[:0:size]
+	shared.rest = shared.rest[size:size]
+	return buffer
 }

@@ -2,4 +2,6 @@
 
 package room
 
+const hasLargePages = false
+
 func preferLargePages([]byte) {}

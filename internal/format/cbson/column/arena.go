@@ -3,6 +3,8 @@ package column
 import (
 	"math/bits"
 	"unsafe"
+
+	"github.com/cbson/cbson/internal/kit/room"
 )
 
 // arena hands out vectors in stack order, so that one block's memory serves the next.
@@ -21,7 +23,7 @@ func (a *arena[T]) take(n int) []T {
 // reserve makes room for n values in all. Vectors in use stay in the old buffer.
 func (a *arena[T]) reserve(n int) {
 	if n > len(a.buffer) {
-		a.buffer = make([]T, max(n, 2*len(a.buffer)))
+		a.buffer = room.Make[T](max(n, 2*len(a.buffer)))
 	}
 }
 

@@ -180,7 +180,7 @@ func (d *Decoder) open(data []byte, b Block) error {
 	if b.Fields == nil && b.Sieve == nil && !d.borrows {
 		size = ample(b.Size)
 	}
-	d.heap = room.Sparse(d.heap, size)
+	d.heap = room.Dense(d.heap, size)
 	d.kept.reset(size / 8)
 	d.arena.reset(size / 16)
 	d.idArena.reset(size / 8)
