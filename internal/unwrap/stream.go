@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/kit/tempfile"
 	"github.com/cbson/cbson/internal/stream"
 )
@@ -175,7 +176,7 @@ func (s *Stream) Read(p []byte) (n int, err error) {
 func Append(dst []byte, r io.Reader, n int) ([]byte, error) {
 	for want := len(dst) + n; len(dst) < want; {
 		if len(dst) == cap(dst) {
-			dst = slices.Grow(dst, min(want-len(dst)+want/16, max(3*len(dst), 2<<20))) // with room for the next, if that is a little larger
+			dst = room.Sparse(dst, min(want-len(dst)+want/16, max(15*len(dst), 2<<20))) // with room for the next, if that is a little larger
 		}
 		got, err := r.Read(dst[len(dst):min(want, cap(dst))])
 		dst = dst[:len(dst)+got]

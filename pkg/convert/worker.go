@@ -146,6 +146,9 @@ func (w *worker) accept(counts bool) error {
 // perform runs the job on the current document.
 func (w *worker) perform() error {
 	b := w.batch
+	if w.run.job.Worker != nil && w.doc.size > largeDocument {
+		b.makeRoomFor(w.doc.size)
+	}
 	b.makeRoom()
 	out, err := w.work(b.out, &w.doc)
 	if err != nil {

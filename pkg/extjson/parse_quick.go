@@ -4,9 +4,9 @@ import (
 	"encoding/binary"
 	"math"
 	"math/bits"
-	"slices"
 	"strconv"
 
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/kit/swar"
 	"github.com/cbson/cbson/pkg/codec"
 )
@@ -30,10 +30,10 @@ func plainLength(b *[short]byte) int {
 	return short
 }
 
-// windowAfter returns the one after the end of dst, which may have had to grow.
-func windowAfter(dst []byte) ([]byte, *window) {
+// windowAfter returns the one after the end of dst, which may have had to double, though not far past a limit.
+func windowAfter(dst []byte, limit int) ([]byte, *window) {
 	if cap(dst)-len(dst) < windowSize {
-		dst = slices.Grow(dst, windowSize)
+		dst = room.Sparse(dst, max(min(len(dst), limit-len(dst)), 0)+4*windowSize)
 	}
 	return dst, (*window)(dst[len(dst) : len(dst)+windowSize])
 }
@@ -49,7 +49,7 @@ func (p *Parser) quickMembers(i, index int, closer byte) (next, nextIndex int) {
 	for i != failed && len(text)-i >= windowSize && text[i] != closer {
 		in, typeAt, at := (*window)(text[i:]), len(out), 0
 		var dst *window
-		out, dst = windowAfter(out)
+		out, dst = windowAfter(out, p.limit)
 		if index < 0 {
 			size := plainLength((*[short]byte)(in[1:]))
 			if uint(size) >= short || in[0] != '"' || in[1] == '$' || in[size+1] != '"' || in[size+2] != ':' {

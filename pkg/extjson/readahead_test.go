@@ -24,7 +24,7 @@ func (e *endless) Read(p []byte) (int, error) {
 }
 
 func TestAnEndlessDocumentIsRefusedInLittleMemory(t *testing.T) {
-	for _, c := range [][2]string{{`{"a":"`, "a"}, {`{"a":"`, `\u0041`}, {`{"a":{}`, " \n"}} {
+	for _, c := range [][2]string{{`{"a":"`, "a"}, {`{"a":"`, `\u0041`}, {`{"a":{}`, " \n"}, {"[", "\n"}, {"", " "}} {
 		start, piece := c[0], c[1]
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)

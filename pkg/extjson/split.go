@@ -7,14 +7,19 @@ import (
 	"io"
 	"iter"
 
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
 const (
 	// batchText is how much text a batch holds, unless one document needs more.
 	batchText = 512 << 10
+	// longText is that of a document which ends its batch.
+	longText = 2 << 20
 	// maxTextRatio bounds a document's text, as a multiple of the limit on its BSON.
 	maxTextRatio = 4
+	// longestGap between documents is taken for endless.
+	longestGap = 256 << 20
 	// lastStep is how much text is held before making sure that the document ends. It is more than MongoDB's largest string.
 	lastStep = 24 << 20
 	// lookahead is how near the end of the text read so far an error may be and
@@ -60,6 +65,9 @@ func (p *Parser) AppendFrom(dst []byte, b *Batch, i int) ([]byte, error) {
 		return append(dst, doc...), nil
 	}
 	span := b.spans[i]
+	if size := span.end - span.start; size > batchText && cap(dst)-len(dst) < size+size/8 {
+		dst = room.Sparse(dst, 2*size) // growing by steps would leave as much again as garbage
+	}
 	// With the text after it in view, the quick loop can take its last members too.
 	if out, size := p.top(dst, b.text[span.start:]); size == span.end-span.start {
 		return out, nil
@@ -131,6 +139,10 @@ func (s *Splitter) Next(b *Batch) error {
 	if s.runner != nil && s.nextOfRun(b) {
 		return nil
 	}
+	if cap(b.text) > 2*cap(s.text) { // so that only batches keep buffers for long documents
+		s.text, b.text = append(b.text[:0], s.text...), s.text
+	}
+	from := s.start.offset + int64(s.pos)
 	for {
 		err := s.between()
 		atDocument := err == nil
@@ -140,7 +152,9 @@ func (s *Splitter) Next(b *Batch) error {
 			if err == nil {
 				b.spans = append(b.spans, span{start: s.pos, end: end})
 				s.pos, s.last = end, '}'
-				continue
+				if end-b.spans[len(b.spans)-1].start < longText {
+					continue
+				}
 			}
 		}
 		if len(b.spans) > 0 { // any error comes again in the next call
@@ -156,6 +170,10 @@ func (s *Splitter) Next(b *Batch) error {
 		if err != errNeedText {
 			return err
 		}
+		if gap := s.start.offset + int64(s.pos) - from; gap >= longestGap {
+			err := SyntaxError{Expected: "a document", Found: fmt.Sprintf("%d bytes of white space", longestGap), Kind: codec.ErrTooLarge}
+			return err.place(s.start.after(s.text[:s.pos]))
+		}
 		if err := s.fill(); err != nil {
 			return err
 		}
@@ -168,7 +186,7 @@ func textSize(held, limit int) int {
 	if held <= batchText/2 {
 		return batchText
 	}
-	for _, size := range []int{2 << 20, 8 << 20, lastStep} {
+	for _, size := range []int{longText, lastStep} {
 		if held < size && size < limit {
 			return size
 		}
@@ -207,8 +225,9 @@ func (s *Splitter) fill() error {
 	}
 	s.text = append(s.text[:0], rest...)
 	s.pos = 0
+	longLine := len(rest) > batchText/2 && bytes.IndexByte(s.text, '\n') < 0
 	for len(s.text) < size && s.err == nil && !s.eof {
-		n, err := s.r.Read(s.text[len(s.text):size])
+		n, err := s.r.Read(s.text[len(s.text):min(size, len(s.text)+batchText)])
 		s.text = s.text[:len(s.text)+n]
 		s.eof = err == io.EOF
 		if !s.eof {
@@ -216,6 +235,9 @@ func (s *Splitter) fill() error {
 		}
 		if n > 0 && len(rest) < batchText/8 && s.text[len(s.text)-1] == '\n' {
 			break // a slow pipe's lines are passed on as they come
+		}
+		if longLine && bytes.IndexByte(s.text[len(s.text)-n:], '\n') >= 0 {
+			break // the document is likely to end there
 		}
 	}
 	return nil
@@ -280,7 +302,7 @@ func (s *Splitter) documentEnd() (int, error) {
 		// the line, so a document with company has to be parsed to count.
 		if n := skim(text); n > 0 && (s.inArray || endsLine(text[n:], true)) {
 			return s.pos + n, nil
-		} else if n == 0 && !s.eof && len(text) < batchText {
+		} else if n == 0 && !s.eof && !s.worthTrying(len(text)) {
 			return 0, errNeedText
 		}
 	}
@@ -297,6 +319,11 @@ func (s *Splitter) documentEnd() (int, error) {
 		return 0, s.syntaxError(s.pos)
 	}
 	return s.pos + n, nil
+}
+
+// worthTrying reports whether to parse so much of a document that has not ended, in case damage is why.
+func (s *Splitter) worthTrying(size int) bool {
+	return size >= batchText && (size <= longText || size >= min(lastStep, s.parser.maxSize()) || s.err != nil)
 }
 
 // endsLine reports whether only white space, and perhaps a comma, is left on the line.

@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"math"
-	"slices"
 	"sync"
 
 	"github.com/cbson/cbson/internal/format/bson"
 	"github.com/cbson/cbson/internal/format/cbson/column"
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/stream/reshape"
 	"github.com/cbson/cbson/pkg/codec"
@@ -212,7 +212,10 @@ func (e *blockEncoder) makeRows(j *job) error {
 
 func (e *blockEncoder) transcode(j *job) error {
 	e.codec.Format.IDWidth = j.block.idWidth
-	rows, limit := slices.Grow(e.rows[:0], len(j.docs)+16), bson.MaxSize(&e.options.Limits)
+	rows, limit := e.rows[:0], bson.MaxSize(&e.options.Limits)
+	if cap(rows) < len(j.docs)+len(j.docs)/16 {
+		rows = room.Dense(rows, len(j.docs)+len(j.docs)/8+16)
+	}
 	j.block.count = 0
 	for docs := j.docs; len(docs) > 0; j.block.count++ {
 		doc, start := docs[:stream.Size(docs)], len(rows)

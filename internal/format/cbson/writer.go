@@ -93,7 +93,7 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 	wr.shared.written = make([]int64, len(cat.Collections))
 	large := (o.Jobs + 1) / 2
 	wr.shared.forLarge = pool[*blockEncoder](large, large)
-	wr.shared.largeBuffers = pool[[]byte](large+1, large+1)
+	wr.shared.largeBuffers = pool[[]byte](large, large)
 	wr.shared.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
 	wr.loan.from = cmp.Or(o.Spares, &Spares{})
 	wr.out = fileWriter{w: w, packer: &wr.loan.take().packer, catalog: cat, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}

@@ -9,6 +9,8 @@ import (
 
 	"github.com/klauspost/compress/s2"
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/cbson/cbson/internal/kit/room"
 )
 
 // Method is a compression method, by its number in the file format.
@@ -54,6 +56,9 @@ type Packer struct {
 func (p *Packer) Append(dst, src []byte, m Method, level Level) []byte {
 	switch m {
 	case Zstd:
+		if len(src) > 2<<20 && cap(dst)-len(dst) < len(src) { // growing by steps would leave as much again as garbage
+			dst = room.Sparse(dst, len(src)+len(src)/16)
+		}
 		return p.encoder(level).EncodeAll(src, dst)
 	case S2:
 		encode := [levels]func(dst, src []byte) []byte{Fastest: s2.Encode, Fast: s2.Encode, Default: s2.EncodeBetter, Better: s2.EncodeBetter, Best: s2.EncodeBest}[level]

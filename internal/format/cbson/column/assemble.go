@@ -78,6 +78,8 @@ func (d *Decoder) assemble(dst []byte) ([]byte, error) {
 	whole := b.Fields == nil && d.Verdicts == nil
 	if whole && !b.Discard {
 		out = room.Dense(dst, ample(b.Size))
+	} else if b.Discard && b.Count == 1 {
+		out = room.Sparse(dst, ample(b.Size))
 	}
 	d.long = emptied(d.long)
 	for i := range d.columns {

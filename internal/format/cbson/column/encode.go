@@ -10,6 +10,7 @@ import (
 
 	"github.com/cbson/cbson/internal/format/cbson/mixing"
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -53,10 +54,8 @@ type Encoder struct {
 
 // NewEncoder returns an encoder whose streams are compressed by a method.
 func NewEncoder(method pack.Method, level pack.Level) *Encoder {
-	e := &Encoder{
-		method: method, level: level,
-		numberer: newNumberer(), textPacker: pack.Packer{Window: BlockSize(level)},
-	}
+	e := &Encoder{method: method, level: level, textPacker: pack.Packer{Window: BlockSize(level)}}
+	e.numberer = newNumberer(&e.arena)
 	e.out = writer{e}
 	e.estimator.encoder = e
 	return e
@@ -66,7 +65,11 @@ func (e *Encoder) reset() {
 	e.streams = nil
 	e.work = 0
 	e.bytes = 0
-	e.arena.reset(ample(len(e.docs)) / 16)
+	longest := 0
+	for _, c := range e.columns {
+		longest = max(longest, len(c.values))
+	}
+	e.arena.reset(max(ample(len(e.docs))/8, 4*longest))
 	e.idArena.reset(ample(len(e.docs)) / 32)
 	e.groups = append(emptied(e.groups), group{kind: textStream}, group{kind: noiseStream})
 	clear(e.sketch)
@@ -122,12 +125,14 @@ func (e *Encoder) Append(dst []byte, id func(name []byte) uint16) ([]byte, bool)
 		return dst, false
 	}
 
+	dst = room.Sparse(dst, ample(len(e.streams)+groupHeader*len(e.groups)))
 	dst = pack.AppendInts(dst, len(e.groups))
 	e.textSize = 0
 	spare := recast[byte](e.room.buffer[:dead])
 	for i := range e.groups {
 		g := &e.groups[i]
-		how, packed := e.compress(g, e.content(g, spare))
+		dst = slices.Grow(dst, groupHeader)
+		how, packed := e.compress(g, e.content(g, spare), dst[len(dst)+groupHeader : cap(dst)][:0])
 		dst = pack.AppendBytes(pack.AppendInts(append(dst, how), g.size), packed)
 		if g.kind == textStream && i > 0 {
 			e.textSize += len(packed)

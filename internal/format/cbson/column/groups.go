@@ -10,7 +10,6 @@ import (
 
 	"github.com/cbson/cbson/internal/format/cbson/mixing"
 	"github.com/cbson/cbson/internal/kit/pack"
-	"github.com/cbson/cbson/internal/kit/room"
 )
 
 // Streams are compressed in groups. Group 0 describes the block, and short
@@ -23,6 +22,9 @@ const (
 	groupFSE
 	groupMixed
 )
+
+// groupHeader is more than a group has before its bytes.
+const groupHeader = 16
 
 type streamKind int
 
@@ -122,20 +124,15 @@ func (e *Encoder) kin(text []byte, fresh int) int {
 	return best
 }
 
-// compress returns the smallest form of a group that its level looks for.
-func (e *Encoder) compress(g *group, raw []byte) (how byte, best []byte) {
+// compress returns the smallest form of a group that its level looks for. The first that it tries is made in first.
+func (e *Encoder) compress(g *group, raw, first []byte) (how byte, best []byte) {
 	best = raw
 	if e.method == pack.None || len(raw) < 16 {
 		return groupStored, best
 	}
-	spare := 0
-	e.scratch[spare] = room.Sparse(e.scratch[spare][:0], ample(len(raw)))
 	offer := func(method byte, out []byte, margin int) {
-		e.scratch[spare] = out
 		if len(out)+margin < len(best) {
-			how = method
-			best = out
-			spare = 1 - spare
+			how, best = method, out
 		}
 	}
 	packer, level := &e.packer, pack.Fast
@@ -147,19 +144,20 @@ func (e *Encoder) compress(g *group, raw []byte) (how byte, best []byte) {
 	} else if e.level == pack.Best {
 		level = pack.Default
 	}
-	offer(groupPacked, packer.Append(e.scratch[spare][:0], raw, e.method, level), 0)
+	offer(groupPacked, packer.Append(first, raw, e.method, level), 0)
 	if e.method != pack.Zstd || g.kind == noiseStream {
 		return how, best
 	}
 	if g.kind == symbolStream {
-		e.fse.Out = e.scratch[spare][:0]
+		e.fse.Out = e.fse.Out[:0]
 		if out, err := fse.Compress(raw, &e.fse); err == nil {
 			offer(groupFSE, out, 0)
 		}
 	}
 	// Mixing is slow to read too, so it has to earn its place.
 	if e.level == pack.Best && how != groupStored && len(best) > len(raw)/256 {
-		offer(groupMixed, e.mixer.Compress(e.scratch[spare][:0], raw), len(best)/50)
+		e.scratch[0] = e.mixer.Compress(e.scratch[0][:0], raw)
+		offer(groupMixed, e.scratch[0], len(best)/50)
 	}
 	return how, best
 }

@@ -21,11 +21,18 @@ type numberer struct {
 	// keys has each distinct number or string. Those of a short string are its words; of a long one, its span and longMark.
 	keys  [][2]uint64
 	remap []uint32
+	// scratch lends the table for a vector that has more than mostKeys distinct values.
+	scratch *arena[uint64]
 }
 
-const longMark = 0xFF << 56
+const (
+	longMark = 0xFF << 56
+	mostKeys = 1 << 15
+)
 
-func newNumberer() numberer { return numberer{salt: rand.Uint64() | 1} }
+func newNumberer(scratch *arena[uint64]) numberer {
+	return numberer{salt: rand.Uint64() | 1, scratch: scratch}
+}
 
 // number fills ids, and returns how many distinct values there are.
 func (n *numberer) number(v *vector, ids []uint32) (distinct int) {
@@ -38,12 +45,17 @@ func (n *numberer) number(v *vector, ids []uint32) (distinct int) {
 		}
 		return len(ids)
 	}
+	if n.keys == nil { // room that is not touched costs nothing, and growing leaves garbage
+		n.keys, n.table = make([][2]uint64, 0, mostKeys), make([]uint64, 0, 3*mostKeys)
+	}
 	const width = 8
 	n.table, n.shift, n.keys = append(n.table[:0], make([]uint64, 1<<width)...), 64-width, n.keys[:0]
-	var batch [64]hashedKey
-	for len(ids) > 0 {
-		values := v.values[len(v.values)-len(ids):]
-		values = values[:min(len(values), len(batch))]
+	var batch [batchSize]hashedKey
+	for at := 0; at < len(ids); at += batchSize {
+		if len(n.keys) > mostKeys-batchSize {
+			return n.numberMany(v, ids, at)
+		}
+		values, ids := v.values[at:min(at+batchSize, len(ids))], ids[at:]
 		n.hash(batch[:len(values)], values, v.data)
 		for i := range values {
 			if key := &batch[i]; i > 0 && key.first == batch[i-1].first && key.second == batch[i-1].second {
@@ -52,10 +64,47 @@ func (n *numberer) number(v *vector, ids []uint32) (distinct int) {
 				ids[i] = n.find(v, key.first, key.second, key.hash)
 			}
 		}
-		ids = ids[len(values):]
 	}
 	return len(n.keys)
 }
+
+// numberMany goes on after so many ids are done. Its table has no keys, only a byte of the hash and
+// the place + 1 of each first appearance. That takes an eighth of the memory, and a repeat costs more.
+func (n *numberer) numberMany(v *vector, ids []uint32, done int) (distinct int) {
+	const placeMask = 1<<24 - 1 // a block has fewer values
+	mark := n.scratch.used
+	table := recast[uint32](n.scratch.take(len(ids)))
+	clear(table)
+	var batch [batchSize]hashedKey
+	for at := 0; at < len(ids); at += batchSize {
+		values := v.values[at:min(at+batchSize, len(ids))]
+		n.hash(batch[:len(values)], values, v.data)
+		for i, key := range batch[:len(values)] {
+			place := at + i
+			if place < done && int(ids[place]) < distinct {
+				continue
+			}
+			slot, tag := int(key.hash>>32*uint64(len(table))>>32), uint32(key.hash)&^placeMask
+			for table[slot] != 0 && (table[slot]&^placeMask != tag || !v.equal(place, v, int(table[slot]&placeMask-1))) {
+				slot++
+				if slot == len(table) {
+					slot = 0
+				}
+			}
+			if table[slot] != 0 {
+				ids[place] = ids[table[slot]&placeMask-1]
+				continue
+			}
+			table[slot] = tag | uint32(place+1)
+			ids[place] = uint32(distinct)
+			distinct++
+		}
+	}
+	n.scratch.used = mark
+	return distinct
+}
+
+const batchSize = 64
 
 type hashedKey struct{ first, second, hash uint64 }
 

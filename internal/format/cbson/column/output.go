@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/kit/swar"
 )
 
@@ -42,11 +43,11 @@ func (w writer) chosen(c choice, _ int, v *vector, allowed opSet) { w.e.apply(c,
 
 func (w writer) rebuilt(bytes int) { w.e.bytes += bytes }
 
-func (w writer) bins(values []uint64, base, _ uint64, precision int) {
+func (w writer) bins(values []uint64, base, largest uint64, precision int) {
 	e := w.e
 	direct := uint64(2) << precision // values below it are their own symbols
 	symbols := slices.Grow(e.scratch[0][:0], len(values))[:len(values)]
-	low := bitWriter{out: e.scratch[1][:0]}
+	low := bitWriter{out: room.Sparse(e.scratch[1][:0], len(values)*bits.Len64(largest)/8)}
 	for i, n := range values {
 		symbols[i] = byte(n - base)
 		if n-base >= direct {

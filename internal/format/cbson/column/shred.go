@@ -16,7 +16,6 @@ const (
 	// them, fields share a node; past maxNodes, subdocuments are kept whole.
 	maxChildren   = 1024
 	maxNamedNodes = maxNodes / 4
-	surveySize    = 256 << 10
 )
 
 // node is a path in the tree.
@@ -81,45 +80,21 @@ type shredder struct {
 	room arena[uint64]
 }
 
-// shred fills the columns. A survey of some documents first finds the objects
-// that are used as maps, and a second one the maps inside those.
+// shred fills the columns.
 func (s *shredder) shred(docs []byte) {
 	s.docs = docs
 	s.root = &node{}
-	s.made = 1
-	s.scale = 0
-	s.surveyed = s.surveyed[:0]
-	for at, due := 0, 0; at < len(docs); due-- {
-		if due == 0 {
-			s.surveyed = append(s.surveyed, uint32(at))
-			due = len(docs)/surveySize + 1
-		}
-		at += stream.Size(docs[at:])
-	}
-	for range 2 {
-		s.begin()
-		for _, at := range s.surveyed {
-			s.document(int(at))
-		}
-		s.made = 0
-		if !s.prune(s.root) {
-			break
-		}
-	}
-	s.scale = len(docs)/surveySize + 1
+	s.survey()
 	total := 0
 	for _, c := range s.columns {
 		total += s.expected(c)
 	}
-	s.room.reset(max(2*total, ample(len(docs))/4))
+	s.room.reset(max(2*total, ample(len(docs))/3))
 	s.begin()
 	for at := 0; at < len(docs); {
 		at = s.document(at)
 	}
 }
-
-// expected returns how many values to make room for, given a column of the survey.
-func (s *shredder) expected(c *column) int { return min(len(c.values)*s.scale*17/16, len(s.docs)/4) }
 
 // begin empties the columns.
 func (s *shredder) begin() {
@@ -160,28 +135,6 @@ func (n *node) reset() {
 	n.first = nil
 	n.next = nil
 	n.children((*node).reset)
-}
-
-// prune makes a map of each object that has many names, most of them new each
-// time, and keeps only its common fields. It reports whether it found any.
-func (s *shredder) prune(n *node) (found bool) {
-	s.made++
-	fresh := 0
-	for _, child := range n.named {
-		if child.seen <= 2 {
-			fresh++
-		}
-	}
-	if !n.isMap && (len(n.named) > 32 && 2*fresh > len(n.named) || len(n.named) > 256) {
-		for name, child := range n.named {
-			if child.seen <= 2 || 8*child.seen < n.seen {
-				delete(n.named, name)
-				n.isMap, found = true, true
-			}
-		}
-	}
-	n.children(func(child *node) { found = s.prune(child) || found })
-	return found
 }
 
 func (s *shredder) unnamed(parent *node, r role) *node {
@@ -265,6 +218,9 @@ func (s *shredder) container(c *column, start, end int) {
 		switch {
 		case array:
 			n = s.item(parent, tuple, i)
+			if i%forgetEvery == forgetEvery-1 && s.scale == 0 {
+				s.forgetValues()
+			}
 			p += 2
 			for docs[p-1] != 0 {
 				p++
