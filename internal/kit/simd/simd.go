@@ -1,4 +1,4 @@
-// Package simd looks at text 32 bytes at a time, on amd64 processors that have AVX2.
+// Package simd looks at text and numbers 32 bytes at a time, on amd64 processors that have AVX2.
 // Elsewhere, and under the purego tag, the plain twin of each function does the work.
 // No function reads past the length of its argument.
 package simd
@@ -17,4 +17,13 @@ func indexEscapePlain(text []byte) (index int, ascii bool) {
 			return index + swar.First(stops), all&swar.Highs == 0
 		}
 	}
+}
+
+func rangePlain(values []uint64) (least, most int64) {
+	least, most = int64(values[0]), int64(values[0])
+	for _, n := range values {
+		least = min(least, int64(n))
+		most = max(most, int64(n))
+	}
+	return least, most
 }

@@ -30,6 +30,21 @@ func IndexEscape(text []byte) (index int, ascii bool) {
 	return indexEscape(text)
 }
 
+// Range returns the least and the greatest of one or more values, taken as signed.
+func Range(values []uint64) (least, most int64) {
+	if !Available || len(values) < 16 {
+		return rangePlain(values)
+	}
+	var extremes [16]uint64
+	laneRanges(&extremes, values)
+	return rangePlain(extremes[:])
+}
+
+// laneRanges finds the least and the greatest in each of eight lanes. It needs eight values at least.
+//
+//go:noescape
+func laneRanges(extremes *[16]uint64, values []uint64)
+
 // validUTF8 takes text of any length. The kernel in pkg/codec calls it too, and relies
 // on it to leave DI, R8 to R14 and X7 alone.
 //

@@ -137,3 +137,38 @@ found:
 	SETEQ  ascii+32(FP)
 	VZEROUPPER
 	RET
+
+// WIDEN takes four values into the least and the greatest of their lanes.
+#define WIDEN(values, least, most) \
+	VMOVDQU   values, Y4           \
+	VPCMPGTQ  Y4, least, Y5        \
+	VPCMPGTQ  most, Y4, Y6         \
+	VBLENDVPD Y5, Y4, least, least \
+	VBLENDVPD Y6, Y4, most, most
+
+// func laneRanges(extremes *[16]uint64, values []uint64)
+TEXT ·laneRanges(SB), NOSPLIT, $0-32
+	MOVQ values_base+8(FP), SI
+	MOVQ values_len+16(FP), DI
+	LEAQ -64(SI)(DI*8), DI
+
+	// The last eight come first, and may overlap those before.
+	VMOVDQU (DI), Y0
+	VMOVDQU 32(DI), Y1
+	VMOVDQA Y0, Y2
+	VMOVDQA Y1, Y3
+
+eight:
+	WIDEN((SI), Y0, Y2)
+	WIDEN(32(SI), Y1, Y3)
+	ADDQ $64, SI
+	CMPQ SI, DI
+	JCS  eight
+
+	MOVQ    extremes+0(FP), DI
+	VMOVDQU Y0, (DI)
+	VMOVDQU Y1, 32(DI)
+	VMOVDQU Y2, 64(DI)
+	VMOVDQU Y3, 96(DI)
+	VZEROUPPER
+	RET

@@ -51,6 +51,21 @@ func TestMixedText(t *testing.T) {
 	}
 }
 
+func TestRange(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	for range 20_000 {
+		signed, values := make([]int64, 1+r.IntN(70)), []uint64{}
+		for i := range signed {
+			signed[i] = int64(r.Uint64()) >> r.IntN(64)
+			values = append(values, uint64(signed[i]))
+		}
+		beyond := append(values, 1<<63, 1<<63-1)
+		if least, most := Range(beyond[:len(values)]); least != slices.Min(signed) || most != slices.Max(signed) {
+			t.Fatalf("%v: got %d and %d", signed, least, most)
+		}
+	}
+}
+
 func FuzzKernels(f *testing.F) {
 	f.Add(bytes.Repeat([]byte("é語😀 and so on"), 5))
 	f.Fuzz(check)

@@ -8,7 +8,8 @@ import (
 
 // An encoding is chosen by trying: its write function runs with an estimator as
 // its output (see output.go), and the cheapest wins. Long vectors are tried on a
-// sample, but for the encodings whose gain lies in distant repeats.
+// sample, but for the encodings whose gain lies in distant repeats. A try ends
+// once it has reached its limit, the cost of the best so far.
 
 // choice is an encoding and which of its two variants, if it has them.
 type choice struct {
@@ -44,11 +45,14 @@ const (
 	sampleWindows = 8
 	// worthSearching is the cost, in bits, below which a vector is not worth another try.
 	worthSearching = 96
+	// unlimited is more bits than any vector takes in its plainest encoding.
+	unlimited = math.MaxInt32
 )
 
 // put outputs a vector in the best encoding found.
 func (e *Encoder) put(part vector, allowed opSet) {
-	if len(part.values) == 0 {
+	limit := e.out.limit()
+	if len(part.values) == 0 || limit <= 0 {
 		return
 	}
 	v := e.hold(part)
@@ -57,7 +61,7 @@ func (e *Encoder) put(part vector, allowed opSet) {
 		e.decided = d.next
 		e.apply(d.choice, v, allowed)
 	} else {
-		best, cost := e.choose(v, allowed)
+		best, cost := e.choose(v, allowed, limit)
 		e.out.chosen(best, cost, v, allowed)
 	}
 	e.vectors.used--
@@ -82,12 +86,12 @@ func (e *Encoder) apply(c choice, v *vector, allowed opSet) {
 	e.arena.used, e.idArena.used = mark, idMark
 }
 
-// try returns the cost of an encoding in bits, and the encoding with its parts decided.
-// Tries nest, so it restores the output and the estimate around it.
-func (e *Encoder) try(c choice, v *vector, allowed opSet) (choice, int) {
+// try returns an encoding with its parts decided, and its cost in bits. Both mean nothing if that is
+// not below the limit. Tries nest, so it restores the output and the estimate around it.
+func (e *Encoder) try(c choice, v *vector, allowed opSet, limit int) (choice, int) {
 	outer, outerEstimate := e.out, e.estimator.estimate
 	e.out = &e.estimator
-	e.estimator.estimate = estimate{}
+	e.estimator.estimate = estimate{most: limit}
 	e.apply(c, v, allowed)
 	c.parts = e.estimator.first
 	cost := e.estimator.cost
@@ -96,19 +100,21 @@ func (e *Encoder) try(c choice, v *vector, allowed opSet) (choice, int) {
 	return c, cost
 }
 
-func (e *Encoder) choose(v *vector, allowed opSet) (best choice, bestCost int) {
+// choose returns the best encoding, or a cost of at least limit if none is below that.
+func (e *Encoder) choose(v *vector, allowed opSet, limit int) (best choice, bestCost int) {
 	if v.data == nil && isConstant(v.values) {
-		return e.try(choice{op: opConstant}, v, 0)
+		return e.try(choice{op: opConstant}, v, 0, limit)
 	}
 	mark := e.arena.used
 	sample := e.hold(e.sample(v))
-	bestCost = math.MaxInt
+	bestCost = limit
 	consider := func(o op, variant bool, on *vector) {
-		if bestCost <= worthSearching {
+		if bestCost < limit && bestCost <= worthSearching {
 			return
 		}
 		before := len(e.decisions)
-		tried, cost := e.try(choice{op: o, variant: variant}, on, allowed)
+		share := (bestCost*len(on.values) + len(v.values) - 1) / len(v.values)
+		tried, cost := e.try(choice{op: o, variant: variant}, on, allowed, share)
 		cost = cost * len(v.values) / len(on.values)
 		if len(on.values) < len(v.values) || cost >= bestCost {
 			tried.parts = 0

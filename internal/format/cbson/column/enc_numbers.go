@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/simd"
 	"github.com/cbson/cbson/internal/kit/swar"
 )
 
@@ -37,7 +38,7 @@ func gcd(a, b uint64) uint64 {
 
 // commonStep returns step, lowered so that it also divides n.
 func commonStep(step, n uint64) uint64 {
-	if step != 0 && n%step == 0 {
+	if n == 0 || step != 0 && n%step == 0 {
 		return step
 	}
 	return gcd(n, step)
@@ -56,17 +57,11 @@ func binPrecision(largest uint64, count int) int {
 }
 
 func writeBins(e *Encoder, v *vector, _ bool, _ opSet) {
-	least, most := int64(v.values[0]), int64(v.values[0])
-	for _, n := range v.values {
-		least = min(least, int64(n))
-		most = max(most, int64(n))
-	}
-	base, step := uint64(least), uint64(0)
-	for _, n := range v.values {
-		step = commonStep(step, n-base)
-		if step == 1 {
-			break
-		}
+	least, most := simd.Range(v.values)
+	base := uint64(least)
+	step := uint64(most) - base
+	for i := 0; i < len(v.values) && step > 1; i++ {
+		step = commonStep(step, v.values[i]-base)
 	}
 	values := v.values
 	step = max(step, 1)

@@ -168,7 +168,7 @@ func (e *Encoder) encodeColumn(c *column) {
 	case c.source && c.choice.op != opDictionary:
 		e.apply(choice{op: opDictionary}, &c.vector, anyOp)
 	default:
-		e.alone(c)
+		e.alone(c, unlimited)
 		e.apply(c.choice, &c.vector, anyOp)
 	}
 	c.plan = e.plan

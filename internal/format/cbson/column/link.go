@@ -159,12 +159,12 @@ func (e *Encoder) chooseLinks() {
 		tried[c]++
 		e.current, c.link = c, l
 		var cost int
-		c.link.choice, cost = e.try(l.choice, &c.vector, anyOp)
+		c.link.choice, cost = e.try(l.choice, &c.vector, anyOp, unlimited)
 		if grouped && !l.to.source {
-			_, asDictionary := e.try(choice{op: opDictionary}, &l.to.vector, anyOp)
-			cost += asDictionary - e.alone(l.to)
+			_, asDictionary := e.try(choice{op: opDictionary}, &l.to.vector, anyOp, unlimited)
+			cost += asDictionary - e.alone(l.to, unlimited)
 		}
-		if alone := e.alone(c); cost >= alone-alone/32 {
+		if alone := e.alone(c, max(cost, 0)*32/31+2); cost >= alone-alone/32 {
 			c.link = link{}
 			continue
 		}
@@ -175,12 +175,16 @@ func (e *Encoder) chooseLinks() {
 	}
 }
 
-// alone returns the cost of a column without a link.
-func (e *Encoder) alone(c *column) int {
+// alone returns the cost of a column without a link, or limit if it is no less.
+func (e *Encoder) alone(c *column, limit int) int {
 	if c.cost == 0 {
 		defer func(outer *column) { e.current = outer }(e.current)
 		e.current = c
-		c.choice, c.cost = e.choose(&c.vector, anyOp)
+		best, cost := e.choose(&c.vector, anyOp, limit)
+		if cost >= limit {
+			return limit
+		}
+		c.choice, c.cost = best, cost
 	}
 	return c.cost
 }

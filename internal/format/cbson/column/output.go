@@ -15,6 +15,8 @@ type output interface {
 	// begin starts a vector, and returns the encoding to go on with.
 	begin(o op, v *vector) op
 	parameter(n uint64)
+	// limit returns the cost at which the next part is of no use.
+	limit() int
 	// chosen takes a part of the vector, with the encoding that won for it and its cost.
 	chosen(c choice, cost int, v *vector, allowed opSet)
 	// rebuilt counts bytes of strings that the decoder will have to make.
@@ -38,6 +40,8 @@ func (w writer) begin(o op, v *vector) op {
 }
 
 func (w writer) parameter(n uint64) { w.e.plan = pack.AppendInts(w.e.plan, n) }
+
+func (w writer) limit() int { return unlimited }
 
 func (w writer) chosen(c choice, _ int, v *vector, allowed opSet) { w.e.apply(c, v, allowed) }
 
@@ -85,9 +89,9 @@ type estimator struct {
 	estimate
 }
 
-// estimate is the state of one try: its bits so far, and the list of the decisions on its parts.
+// estimate is the state of one try: its bits so far, its limit, and the list of the decisions on its parts.
 type estimate struct {
-	cost        int
+	cost, most  int
 	first, last int32
 }
 
@@ -97,6 +101,8 @@ func (s *estimator) begin(o op, _ *vector) op {
 }
 
 func (s *estimator) parameter(n uint64) { s.cost += 8 * max((bits.Len64(n)+6)/7, 1) }
+
+func (s *estimator) limit() int { return s.most - s.cost }
 
 func (s *estimator) chosen(c choice, cost int, _ *vector, _ opSet) {
 	e := s.encoder
