@@ -43,7 +43,10 @@ func (t *text) link(heads *heads) {
 		distance := place - *head
 		*head = place
 		distance &= (distance - windowSize - 1) >> 31 // without a branch, the waits for memory overlap
-		links[at] = link{uint16(distance), links[at-int(distance)].rank + 1}
+		links[at].distance = uint16(distance)
+	}
+	for at := range links {
+		links[at].rank = links[at-int(links[at].distance)].rank + 1
 	}
 	t.links = links
 }

@@ -20,6 +20,19 @@ func (a *arena[T]) take(n int) []T {
 	return a.buffer[a.used-n : a.used : a.used]
 }
 
+// hold returns a copy of a value.
+func (a *arena[T]) hold(value T) *T {
+	held := &a.take(1)[0]
+	*held = value
+	return held
+}
+
+// release frees all values, and lets go of what they point to.
+func (a *arena[T]) release() {
+	clear(a.buffer)
+	a.used = 0
+}
+
 // reserve makes room for n values in all. Vectors in use stay in the old buffer.
 func (a *arena[T]) reserve(n int) {
 	if n > len(a.buffer) {

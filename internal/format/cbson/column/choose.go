@@ -55,7 +55,7 @@ func (e *Encoder) put(part vector, allowed opSet) {
 	if len(part.values) == 0 || limit <= 0 {
 		return
 	}
-	v := e.hold(part)
+	v := e.vectors.hold(part)
 	if e.decided != 0 {
 		d := e.decisions[e.decided]
 		e.decided = d.next
@@ -65,13 +65,6 @@ func (e *Encoder) put(part vector, allowed opSet) {
 		e.out.chosen(best, cost, v, allowed)
 	}
 	e.vectors.used--
-}
-
-// hold returns a copy of a vector, on top of e.vectors.
-func (e *Encoder) hold(v vector) *vector {
-	held := &e.vectors.take(1)[0]
-	*held = v
-	return held
 }
 
 // apply outputs a vector in one encoding. The vectors that this makes on the way
@@ -106,7 +99,7 @@ func (e *Encoder) choose(v *vector, allowed opSet, limit int) (best choice, best
 		return e.try(choice{op: opConstant}, v, 0, limit)
 	}
 	mark := e.arena.used
-	sample := e.hold(e.sample(v))
+	sample := e.vectors.hold(e.sample(v))
 	bestCost = limit
 	consider := func(o op, variant bool, on *vector) {
 		if bestCost < limit && bestCost <= worthSearching {

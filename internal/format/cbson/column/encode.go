@@ -46,6 +46,7 @@ type Encoder struct {
 	templates          []byte    // of the digits encoding, which does not nest
 	scratch            [2][]byte // valid only within the call that fills it
 	sketch             []uint32
+	pairs              [][2]uint32
 	packer, textPacker pack.Packer
 	fse                fse.Scratch
 	mixer              mixing.Coder
@@ -73,7 +74,7 @@ func (e *Encoder) reset() {
 	e.idArena.reset(ample(len(e.docs)) / 32)
 	e.groups = append(emptied(e.groups), group{kind: textStream}, group{kind: noiseStream})
 	clear(e.sketch)
-	clear(e.vectors.buffer)
+	e.vectors.release()
 	e.decisions = append(e.decisions[:0], decision{})
 }
 
@@ -156,8 +157,8 @@ func (e *Encoder) encodeColumn(c *column) {
 	e.current = c
 	e.plan = nil
 	e.used = e.used[:0]
-	if c.shapes != nil {
-		e.ints(uint64(len(c.shapes)))
+	if c.shapeCount > 0 {
+		e.ints(uint64(c.shapeCount))
 		e.work += len(c.shapeList)
 		e.stream(c.shapeList, textStream)
 	}

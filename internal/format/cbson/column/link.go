@@ -61,13 +61,14 @@ func (e *Encoder) candidates() []link {
 func probes(count int) int { return min(linkProbes, count/4+minLinkCount/2) }
 
 // repeatPairs returns some positions, each with the last one before it that has
-// the same value, and how many such there are.
+// the same value, and how many such there are. The pairs last until the next call.
 func (e *Encoder) repeatPairs(c *column) (pairs [][2]uint32, repeats int) {
 	repeats = c.count - c.distinct
 	if 8*repeats < c.count {
 		return nil, 0
 	}
 	defer e.idArena.reset(0)
+	pairs = e.pairs[:0]
 	last := e.idArena.take(c.distinct)
 	every, due, seen := repeats/probes(c.count)+1, 1, uint32(0)
 	for i, id := range c.ids {
@@ -82,6 +83,7 @@ func (e *Encoder) repeatPairs(c *column) (pairs [][2]uint32, repeats int) {
 		}
 		last[id] = uint32(i)
 	}
+	e.pairs = pairs
 	return pairs, repeats
 }
 

@@ -49,10 +49,11 @@ type column struct {
 	count   int
 	vector
 
-	shapes    map[string]uint64
-	shapeList []byte // each shape, counted
-	lastShape []byte
-	lastID    uint64
+	shapeCount int
+	shapes     map[string]uint64 // once there are two
+	shapeList  []byte            // each shape, counted
+	lastShape  []byte
+	lastID     uint64
 
 	choice choice // the best without a link, and its cost
 	cost   int
@@ -291,17 +292,20 @@ func (c *column) add(v uint64) {
 }
 
 func (c *column) shapeID(shape []byte) uint64 {
-	if c.shapes != nil && bytes.Equal(shape, c.lastShape) {
+	if c.shapeCount > 0 && bytes.Equal(shape, c.lastShape) {
 		return c.lastID
+	}
+	if c.shapeCount == 1 {
+		c.shapes = map[string]uint64{string(c.lastShape): 0}
 	}
 	id, ok := c.shapes[string(shape)]
 	if !ok {
-		if c.shapes == nil {
-			c.shapes = map[string]uint64{}
-		}
-		id = uint64(len(c.shapes))
-		c.shapes[string(shape)] = id
+		id = uint64(c.shapeCount)
+		c.shapeCount++
 		c.shapeList = append(binary.AppendUvarint(c.shapeList, uint64(len(shape))), shape...)
+	}
+	if !ok && c.shapes != nil {
+		c.shapes[string(shape)] = id
 	}
 	c.lastShape = append(c.lastShape[:0], shape...)
 	c.lastID = id
