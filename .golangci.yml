@@ -29,6 +29,10 @@ linters:
         - name: unreachable-code
         - name: unused-parameter
         - name: var-naming
+  exclusions:
+    rules:
+      - path: _amd64\.go$ # the linter does not read the assembly that uses their tables and layouts
+        linters: [unused]
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0

@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"hash/crc64"
 	"strings"
 
 	"github.com/cbson/cbson/internal/format/bson"
+	"github.com/cbson/cbson/internal/kit/simd"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
@@ -25,10 +25,6 @@ func StartsArchive(in *unwrap.Stream) bool { return in.HasPrefix(Magic) }
 func RemainsOfArchive(head, tail []byte) bool {
 	const segment, end = "\x08EOF\x00\x00\x12CRC\x00", "\x08EOF\x00\x01\x12CRC\x00"
 	return bytes.Contains(tail, []byte(end)) || bytes.Contains(head, []byte(segment))
-}
-
-func updateCRC(crc uint64, data []byte) uint64 {
-	return crc64.Update(crc, crc64.MakeTable(crc64.ECMA), data)
 }
 
 // Archive is a mongodump archive as a source.
@@ -52,7 +48,7 @@ type member struct {
 }
 
 func (m *member) seen(docs []byte) {
-	m.crc = updateCRC(m.crc, docs)
+	m.crc = simd.CRC64(m.crc, docs)
 	m.size += int64(len(docs))
 }
 

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cbson/cbson/internal/kit/simd"
 	"github.com/cbson/cbson/internal/kit/spool"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
@@ -218,7 +219,7 @@ func (a *ArchiveWriter) documents(s *slot, docs []byte) {
 		a.open++
 	}
 	a.add(docs)
-	s.crc = updateCRC(s.crc, docs)
+	s.crc = simd.CRC64(s.crc, docs)
 }
 
 func (a *ArchiveWriter) end(s *slot) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/cbson/cbson/internal/format/bson"
+	"github.com/cbson/cbson/internal/kit/simd"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/hexdump"
@@ -62,7 +63,7 @@ func (l *archiveLabeller) document(at int64, doc []byte) {
 		return
 	}
 	if !l.inPrelude && !l.atHeader {
-		l.count, l.size, l.crcs[l.name] = l.count+1, l.size+len(doc), updateCRC(l.crcs[l.name], doc)
+		l.count, l.size, l.crcs[l.name] = l.count+1, l.size+len(doc), simd.CRC64(l.crcs[l.name], doc)
 		return
 	}
 	l.name = (&stream.Collection{DB: text(doc, "db"), Name: text(doc, "collection")}).Namespace()

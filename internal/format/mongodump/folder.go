@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/cbson/cbson/internal/format/bson"
+	"github.com/cbson/cbson/internal/kit/simd"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
@@ -236,7 +237,7 @@ func (data *content) send(c *stream.Collection, sink stream.Sink, o *stream.Opti
 	seen := func(docs []byte) {
 		size += int64(len(docs))
 		if data.crc != 0 {
-			crc = updateCRC(crc, docs)
+			crc = simd.CRC64(crc, docs)
 		}
 	}
 	for _, file := range data.files {

@@ -1,9 +1,13 @@
-// Package simd looks at text and numbers 32 bytes at a time, on amd64 processors that have AVX2.
+// Package simd looks at text and numbers many bytes at a time, on amd64 processors that have AVX2.
 // Elsewhere, and under the purego tag, the plain twin of each function does the work.
 // No function reads past the length of its argument.
 package simd
 
-import "github.com/cbson/cbson/internal/kit/swar"
+import (
+	"hash/crc64"
+
+	"github.com/cbson/cbson/internal/kit/swar"
+)
 
 // indexEscapePlain is IndexEscape a word at a time.
 func indexEscapePlain(text []byte) (index int, ascii bool) {
@@ -26,4 +30,8 @@ func rangePlain(values []uint64) (least, most int64) {
 		most = max(most, int64(n))
 	}
 	return least, most
+}
+
+func crc64Plain(crc uint64, data []byte) uint64 {
+	return crc64.Update(crc, crc64.MakeTable(crc64.ECMA), data)
 }

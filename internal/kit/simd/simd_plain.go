@@ -13,3 +13,6 @@ func IndexEscape(text []byte) (index int, ascii bool) { return indexEscapePlain(
 
 // Range returns the least and the greatest of one or more values, taken as signed.
 func Range(values []uint64) (least, most int64) { return rangePlain(values) }
+
+// CRC64 is crc64.Update with the ECMA polynomial.
+func CRC64(crc uint64, data []byte) uint64 { return crc64Plain(crc, data) }

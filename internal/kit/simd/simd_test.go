@@ -2,6 +2,7 @@ package simd
 
 import (
 	"bytes"
+	"hash/crc64"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -59,10 +60,23 @@ func TestRange(t *testing.T) {
 			signed[i] = int64(r.Uint64()) >> r.IntN(64)
 			values = append(values, uint64(signed[i]))
 		}
-		beyond := append(values, 1<<63, 1<<63-1)
-		if least, most := Range(beyond[:len(values)]); least != slices.Min(signed) || most != slices.Max(signed) {
+		values = append(values, 1<<63, 1<<63-1) // which are not to be seen
+		if least, most := Range(values[:len(signed)]); least != slices.Min(signed) || most != slices.Max(signed) {
 			t.Fatalf("%v: got %d and %d", signed, least, most)
 		}
+	}
+}
+
+func TestCRC64(t *testing.T) {
+	data, crc := make([]byte, 1<<16), uint64(0)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
+	for size := 0; size < len(data)-7; size += 1 + size/1024*61 {
+		part := data[size%7:][:size]
+		want := crc64.Update(crc, crc64.MakeTable(crc64.ECMA), part)
+		if got := CRC64(crc, part); got != want {
+			t.Fatalf("%d bytes after %x: got %x, want %x", size, crc, got, want)
+		}
+		crc = want
 	}
 }
 

@@ -76,8 +76,8 @@ func (w writer) text(v *vector, separator []byte) {
 	text := e.streams[len(e.streams):]
 	for i := range v.values {
 		text = swar.Append(text, v.at(i))
-		for _, c := range separator {
-			text = append(text, c)
+		if separator != nil {
+			text = append(text, separator[0]) // a byte by itself is spared a call
 		}
 	}
 	e.stream(text, textStream)
