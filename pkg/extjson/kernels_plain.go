@@ -9,3 +9,7 @@ type printing struct{}
 func (p *Printer) quickDocument(dst, doc []byte, depth int) []byte {
 	return p.document(dst, doc[:len(doc):len(doc)], false, depth)
 }
+
+type parsing struct{}
+
+func (p *Parser) quickDocument(int) int { return failed }

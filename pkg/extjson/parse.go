@@ -46,6 +46,7 @@ type Parser struct {
 	err           *SyntaxError
 	errAt         int
 	path          []string // of err, innermost first
+	parsing       parsing
 }
 
 // failed is the position that a parsing method returns after it has set err.
@@ -81,14 +82,18 @@ func (o *ParseOptions) maxSize() int {
 	return codec.DefaultMaxSize
 }
 
-// top parses the document at the start of text, and returns where it ends.
-func (p *Parser) top(dst, text []byte) ([]byte, int) {
+func (p *Parser) start(dst, text []byte) {
 	p.text, p.out, p.limit = text[:len(text):len(text)], dst, len(dst)+p.maxSize()
 	p.wrapperLimit = p.limit + p.maxSize()/3 + 128
 	p.arena = p.arena[:0]
 	p.path = p.path[:0]
 	p.depth = 0
 	p.deepAt = 0
+}
+
+// top parses the document at the start of text, and returns where it ends.
+func (p *Parser) top(dst, text []byte) ([]byte, int) {
+	p.start(dst, text)
 	i := p.space(0)
 	switch {
 	case i == failed:
@@ -101,7 +106,12 @@ func (p *Parser) top(dst, text []byte) ([]byte, int) {
 			p.out = codec.EndDocument(p.out, len(dst))
 		}
 	case p.peek(i) == '{':
-		_, i = p.object(i, false)
+		open := i
+		i = p.quickDocument(open)
+		if i == failed {
+			p.start(p.out[:len(dst)], text)
+			_, i = p.object(open, false)
+		}
 	default:
 		i = p.fail(i, "a document, starting with {")
 	}

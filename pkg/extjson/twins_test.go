@@ -98,16 +98,21 @@ var quickValues = []string{
 	`{"$numberDouble":"-0.5"}`, `{"$numberDouble":"5"}`, `{"$numberLong":"-7"}`, `{"$date":{"$numberLong":"1400000000000"}}`,
 }
 
-func TestQuickLoopAgainstTheGeneral(t *testing.T) {
+// mistyped returns a text with up to two bytes added, changed or left out.
+func mistyped(r *rand.Rand, text string) string {
 	const edits = "0019-+.e\"\\,:{}[] /$'\x00\xc3"
+	for range r.IntN(3) {
+		at, edit := r.IntN(len(text)), r.IntN(len(edits))
+		text = text[:at] + edits[edit:edit+r.IntN(2)] + text[at+r.IntN(2):]
+	}
+	return text
+}
+
+func TestQuickLoopAgainstTheGeneral(t *testing.T) {
 	r := rand.New(rand.NewPCG(5, 6))
 	for range 100_000 {
 		text := `{"a":` + quickValues[r.IntN(len(quickValues))] + `,"list":[` + quickValues[r.IntN(len(quickValues))] + `]}`
-		for range r.IntN(3) {
-			at, edit := r.IntN(len(text)), r.IntN(len(edits))
-			text = text[:at] + edits[edit:edit+r.IntN(2)] + text[at+r.IntN(2):]
-		}
-		checkQuick(t, text)
+		checkQuick(t, mistyped(r, text))
 	}
 }
 
