@@ -256,11 +256,9 @@ wrapped:
 	JEQ       stop
 	LEAQ      1(AT)(DX*1), AT
 
-	// One shuffle leaves out the point, and puts zeros in front. Digits past the 16 bytes fail as what follows the value.
+	// One shuffle leaves out the point, and puts zeros in front. Any digit past the 16 bytes is no comma, and so ends in a stop.
 digits:
 	LEAL         -16(CX)(DX*1), AX
-	TESTL        AX, AX
-	JPL          stop
 	VMOVD        AX, X1
 	VPBROADCASTB X1, X1
 	VPADDB       places<>(SB), X1, X1

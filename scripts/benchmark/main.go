@@ -108,6 +108,10 @@ func speed(files []string) {
 	output("cbson -q from-bson --layout columns wide.bson", "wide.columns")
 	const bson, back, count = "cat all.bson", "cbson -q to-bson", "tr -d , | cut -d' ' -f1"
 	for _, c := range []contest{
+		{"Starting", "true", []entry{
+			{command: "gzip --version", filter: "sed d"},
+			{command: "cbson --version", filter: "sed d"},
+		}},
 		{"BSON to canonical JSON", bson, []entry{
 			{command: "libbson dump all.bson", filter: back},
 			{command: "benchmark driver dump all.bson", filter: back},
@@ -177,19 +181,4 @@ func sizes(files []string) {
 		mean = append(mean, fmt.Sprintf("%.3f", math.Exp(sum/float64(len(files)))))
 	}
 	fmt.Print("\nSize as a share of xz -9\n", human.Table("lrrrrrrr", append(rows, mean)))
-}
-
-func scale(files []string) {
-	repeat("ten.bson", files, 10*fileSize("all.bson"))
-	rows := [][]string{{"command", "time ×1", "time ×10", "memory ×1", "memory ×10"}}
-	for _, command := range []string{
-		"dump --mode canonical @.bson", "validate @.bson", "from-bson @.bson -o @.rows", "dump @.rows", "from-bson --layout columns @.bson -o @.columns", "to-bson @.columns",
-	} {
-		var results [2]result
-		for i, name := range []string{"all", "ten"} {
-			results[i] = measure("cbson -q " + strings.ReplaceAll(command, "@", name) + " --force --jobs 2")
-		}
-		rows = append(rows, []string{strings.ReplaceAll(command, "@", "x"), seconds(results[0].wall), seconds(results[1].wall), human.Size(results[0].memory), human.Size(results[1].memory)})
-	}
-	fmt.Print("\nTen times the input, with two jobs\n", human.Table("lrrrr", rows))
 }
