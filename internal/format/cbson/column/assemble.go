@@ -110,6 +110,9 @@ func (d *Decoder) assemble(dst []byte) ([]byte, error) {
 			out = out[:shown]
 		}
 		shown = len(out)
+		if !whole && cap(out)-len(out) < 2*stretch { // append would grow it in small steps, each a copy
+			out = room.Dense(out, max(len(out), 16*stretch))
+		}
 		d.warm()
 	}
 	if !whole {
