@@ -8,6 +8,7 @@ import (
 
 	"github.com/cbson/cbson/internal/format/cbson"
 	"github.com/cbson/cbson/internal/format/cbson/column"
+	"github.com/cbson/cbson/internal/stream/value"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
@@ -80,40 +81,44 @@ func (f *fields) add(doc []byte) {
 	f.root.count++
 	f.histogram.note(len(doc))
 	f.spending.Structure += 5
-	f.walk(&f.root, codec.Elements(doc), false)
+	f.walk(&f.root, value.Document(doc).Members(), false)
 }
 
-func (f *fields) walk(parent *path, it codec.Iterator, array bool) {
-	for guess := &parent.first; it.Next(); {
+func (f *fields) walk(parent *path, members value.Members, array bool) {
+	for guess := &parent.first; len(members) > 0; {
+		name, v := members.Next()
 		p := *guess
-		if p == nil || p.parent != parent || array && p.name != column.Items || !array && p.name != string(it.Name) {
-			p = f.find(parent, it.Name, array)
+		if p == nil || p.parent != parent || array && p.name != column.Items || !array && p.name != string(name) {
+			p = f.find(parent, name, array)
 			*guess = p
 		}
 		if !array {
 			guess = &p.next
 		}
-		size := int64(len(it.Value))
-		if it.Type.Nests() {
-			size -= int64(len(it.Document()))
+		var inner []byte
+		if v.Type.Nests() {
+			inner = (&codec.Element{Type: v.Type, Value: v.Bytes}).Document()
 			f.spending.Structure += 5
 			p.valueBytes += 5
 		}
+		nameSize, size := int64(len(name)+1), int64(len(v.Bytes)-len(inner))
 		f.keyBytes += 2
-		if len(it.Name) > codec.MaxNameSize { // no dictionary takes it
-			f.keyBytes += int64(len(it.Name) + 1)
+		if len(name) > codec.MaxNameSize { // no dictionary takes it
+			f.keyBytes += nameSize
 		}
-		f.spending = Spending{f.spending.Names + int64(len(it.Name)+1), f.spending.Structure + 1, f.spending.Values + size}
+		f.spending.Names += nameSize
+		f.spending.Structure++
+		f.spending.Values += size
 		p.count++
-		p.nameBytes += int64(len(it.Name) + 1)
+		p.nameBytes += nameSize
 		p.valueBytes += size
-		p.countType(it.Type, 1)
+		p.countType(v.Type, 1)
 		if p.lastDocument != f.documents {
 			p.documents++
 			p.lastDocument = f.documents
 		}
-		if it.Type.Nests() {
-			f.walk(p, it.Children(), it.Type == codec.TypeArray)
+		if inner != nil {
+			f.walk(p, value.Document(inner).Members(), v.Type == codec.TypeArray)
 		}
 	}
 }

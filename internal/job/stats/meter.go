@@ -20,7 +20,7 @@ type files struct {
 }
 
 func newFiles(catalog *convert.Catalog, o Options, spares *[2]cbson.Spares, observe func(cbson.BlockInfo)) *files {
-	rows := cbson.Options{Method: pack.Zstd, Jobs: o.Jobs, Limits: o.Limits, Spares: &spares[cbson.Rows]}
+	rows := cbson.Options{Method: pack.Zstd, Jobs: o.Jobs, Limits: o.Limits, Valid: true, Spares: &spares[cbson.Rows]}
 	columns := rows
 	columns.Layout, columns.Observe = cbson.Columns, observe
 	columns.Unchecked = true

@@ -157,12 +157,25 @@ func (g *gathering) take(collection *convert.Collection, docs []byte, last bool)
 	return cmp.Or(err, wholeErr)
 }
 
+// skips reports whether a collection's next document is outside the sample.
+func (g *gathering) skips(c *gatherer) bool {
+	return g.Sample && c.seen/sampleStretch%sampleEvery != 0
+}
+
 // sampled returns the runs of documents that are to be compressed.
 func (g *gathering) sampled(c *gatherer, docs []byte) (parts [][]byte) {
+	if size := int64(len(docs)); !g.Sample || c.seen/sampleStretch == (c.seen+size)/sampleStretch { // all go the same way
+		if !g.skips(c) {
+			parts = append(parts, docs)
+			c.measured += size
+		}
+		c.seen += size
+		return parts
+	}
 	start, end := 0, 0
 	for doc := range stream.Split(docs) {
 		end += len(doc)
-		if g.Sample && c.seen/sampleStretch%sampleEvery != 0 {
+		if g.skips(c) {
 			if start < end-len(doc) {
 				parts = append(parts, docs[start:end-len(doc)])
 			}
