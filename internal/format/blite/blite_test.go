@@ -96,15 +96,22 @@ func TestEncrypted(t *testing.T) {
 
 func TestAWrongSizeInAnEncryptedLogIsNoTornEnd(t *testing.T) {
 	log := testkit.Read(t, testkit.Data(t, "blite/encrypted/app.wal"))
+	var warnings string
 	open := func(log []byte) error {
 		dir := t.TempDir()
 		testkit.Write(t, filepath.Join(dir, "app.wal"), log)
 		path := testkit.Write(t, filepath.Join(dir, "app.db"), testkit.Read(t, testkit.Data(t, "blite/encrypted/app.db")))
-		_, err := collect(convert.Open(convert.Options{Passphrase: func() (string, error) { return "secret", nil }}, path))
+		warnings = ""
+		report := func(p *convert.Problem) { warnings += p.Message }
+		_, err := collect(convert.Open(convert.Options{Passphrase: func() (string, error) { return "secret", nil }, Report: report}, path))
 		return err
 	}
-	testkit.Check(t, open(log[:len(log)-12]))
-	testkit.Check(t, open(append(bytes.Clone(log), make([]byte, 100)...)))
+	for torn, log := range map[int][]byte{0: log, 2: log[:115], 37: log[:150], 100: append(bytes.Clone(log), make([]byte, 100)...)} {
+		testkit.Check(t, open(log))
+		if strings.Contains(warnings, fmt.Sprintf("the last %d bytes of the log", torn)) != (torn > 0) || torn == 0 && warnings != "" {
+			t.Errorf("with %d torn bytes: %q", torn, warnings)
+		}
+	}
 	for _, at := range []int{64, 113} { // the sizes of its two records
 		for _, size := range []byte{0, 200} {
 			damaged := bytes.Clone(log)

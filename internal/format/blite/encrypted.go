@@ -111,16 +111,17 @@ func (p Passphrase) decrypt(in *unwrap.Stream) (*unwrap.Stream, error) {
 	return nil, unwrap.Locked(in.Name, "this BLite database is encrypted, and the passphrase is wrong", passphraseHint)
 }
 
-// decryptLog returns the plain records of a log. One that is cut short at the end was never committed.
-func (p Passphrase) decryptLog(in *unwrap.Stream) (*unwrap.Stream, error) {
+// decryptLog returns the plain records of a log, and what is left after the last whole one.
+func (p Passphrase) decryptLog(in *unwrap.Stream) (_ *unwrap.Stream, torn logGap, _ error) {
 	aead, err := p.cipherOf(in)
 	if err != nil {
-		return nil, err
+		return nil, torn, err
 	}
 	sealed := in.From(lockHeaderSize)
 	var record []byte
 	plain := unwrap.New(in.Name, &records{next: func() ([]byte, error) {
 		at, head := sealed.Offset(), sealed.Peek(4)
+		torn = logGap{start: at, end: in.Size}
 		if len(head) < 4 {
 			return nil, cmp.Or(sealed.Err(), io.EOF)
 		}
@@ -144,7 +145,8 @@ func (p Passphrase) decryptLog(in *unwrap.Stream) (*unwrap.Stream, error) {
 		return opened, nil
 	}}, unwrap.Watch{})
 	in.OwnStream(plain)
-	return plain, plain.Spool()
+	err = plain.Spool()
+	return plain, torn, err
 }
 
 // hasRecord reports whether what follows a size is a whole record, or has one further on. The torn end that a crash leaves has none.

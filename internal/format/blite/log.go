@@ -109,12 +109,13 @@ func (p *pager) readLog(record func(logRecord), gap func(logGap)) error {
 // appends one even for a transaction that has committed. Commits after damage
 // are applied too, which only salvage comes to see.
 func (p *pager) applyLog() (problems []*stream.Problem, err error) {
+	var torn logGap
 	if p.log.HasPrefix(EncryptedMagic) {
-		plain, err := p.passphrase.decryptLog(p.log)
+		plain, rest, err := p.passphrase.decryptLog(p.log)
 		if err != nil {
 			return nil, err
 		}
-		p.log = plain
+		p.log, torn = plain, rest
 	}
 	open := map[uint64][]logRecord{}
 	record := func(rec logRecord) {
@@ -138,5 +139,8 @@ func (p *pager) applyLog() (problems []*stream.Problem, err error) {
 		problems = append(problems, problem)
 	}
 	err = p.readLog(record, gap)
+	if torn.start < torn.end {
+		gap(torn)
+	}
 	return problems, err
 }
