@@ -7,7 +7,9 @@ import (
 	"sort"
 	"sync"
 
+	"github.com/cbson/cbson/internal/format/cbson/column"
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 )
@@ -70,10 +72,10 @@ func (s *shelf) get(l *level, offset int64, whole bool, load func() (*unpacked, 
 	if err == nil {
 		item.size = u.size
 	}
-	room, kept := (16+8*s.jobs)<<20, 0
-	for kept < min(len(s.items), 512) && room >= 0 {
+	free, kept := (16+8*s.jobs)<<20, 0
+	for kept < min(len(s.items), 512) && free >= 0 {
 		kept++
-		room -= s.items[len(s.items)-kept].size
+		free -= s.items[len(s.items)-kept].size
 	}
 	s.items = slices.Delete(s.items, 0, len(s.items)-kept)
 	return u, err
@@ -134,7 +136,8 @@ func (f *fetcher) own(r *Reader, names *codec.Names, b *block) (u *unpacked, err
 		b.sum = c.sum
 		b = &c.fresh
 	}
-	u.docs, err = f.plainBlock(nil, r, names, b)
+	docs := make([]byte, 0, min(b.bsonSize, largeDocument)+column.Overhang) // the shelf counts all that it has room for
+	u.docs, err = f.plainBlock(docs, r, names, b)
 	u.index()
 	return u, err
 }
@@ -179,7 +182,10 @@ func (f *fetcher) apply(dst []byte, r *Reader, names *codec.Names, key string, b
 	if err != nil {
 		return dst, err
 	}
-	f.heap = slices.Grow(f.heap[:0], b.bsonSize+b.bsonSize/8)
+	f.heap = f.heap[:0]
+	if cap(f.heap) < b.bsonSize+b.bsonSize/8 { // a document is there again for each patch
+		f.heap = room.Dense(f.heap, 2*b.bsonSize)
+	}
 	f.wants = f.wants[:0]
 	f.patches = f.patches[:0]
 	f.places = slices.Grow(f.places[:0], b.count)[:b.count]
@@ -188,7 +194,9 @@ func (f *fetcher) apply(dst []byte, r *Reader, names *codec.Names, key string, b
 	if err := f.descend(r, key, 0, 0); err != nil {
 		return dst, err
 	}
-	dst = slices.Grow(dst, b.bsonSize)
+	if cap(dst)-len(dst) < b.bsonSize {
+		dst = slices.Grow(dst, b.bsonSize+b.bsonSize/16) // the next may be a little larger
+	}
 	start := len(dst)
 	for _, place := range f.places {
 		if len(dst)-start <= b.bsonSize {

@@ -19,7 +19,11 @@ func Sparse(b []byte, n int) []byte {
 	if cap(b)-len(b) >= n {
 		return b
 	}
-	return append(make([]byte, 0, len(b)+n), b...)
+	grown := make([]byte, len(b)+n)
+	if n >= largePage {
+		untouch(grown)
+	}
+	return append(grown[:0], b...)
 }
 
 // Dense is Sparse for room that will be filled, and kept to the end of a job. It takes large pages where the system has them.
@@ -43,11 +47,15 @@ func Make[T any](n int) []T {
 	}
 	// What is skipped before the first page is never touched.
 	memory := make([]T, n+largePage/width+1)
-	start := unsafe.Pointer(&memory[0])
-	skipped := int(-uintptr(start) % largePage)
-	preferLargePages(unsafe.Slice((*byte)(unsafe.Add(start, skipped)), n*width/largePage*largePage))
+	bytes := unsafe.Slice((*byte)(unsafe.Pointer(&memory[0])), len(memory)*width)
+	skipped := distanceTo(largePage, bytes)
+	untouch(bytes)
+	preferLargePages(bytes[skipped:][:n*width/largePage*largePage])
 	return memory[(skipped+width-1)/width:][:n:n]
 }
+
+// distanceTo returns how many bytes of b come before a multiple of size.
+func distanceTo(size int, b []byte) int { return int(-uintptr(unsafe.Pointer(&b[0])) % uintptr(size)) }
 
 // shared is the rest of the pages from which smaller buffers are cut. They are freed with the last of those.
 var shared struct {

@@ -5,3 +5,5 @@ package room
 const hasLargePages = false
 
 func preferLargePages([]byte) {}
+
+func untouch([]byte) {}

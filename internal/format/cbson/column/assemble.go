@@ -76,7 +76,7 @@ func (d *Decoder) assemble(dst []byte) ([]byte, error) {
 	b, out := &d.block, dst
 	d.limit = len(dst) + b.Size
 	whole := b.Fields == nil && d.Verdicts == nil
-	if whole && !b.Discard {
+	if whole && !b.Discard && cap(dst)-len(dst) < b.Size+Overhang {
 		out = room.Dense(dst, ample(b.Size))
 	} else if b.Discard && b.Count == 1 {
 		out = room.Sparse(dst, ample(b.Size))
@@ -154,6 +154,9 @@ func (d *Decoder) warm() {
 type window [2*short + 8]byte
 
 const short = swar.Short
+
+// Overhang is the room after a block's documents with which a decoder takes a buffer as it is.
+const Overhang = len(window{})
 
 // container appends an object or an array, or returns nil.
 func (d *Decoder) container(out []byte, col *storedColumn, shape uint64) []byte {
