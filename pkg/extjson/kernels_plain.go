@@ -6,10 +6,10 @@ func skim(text []byte) int { return skimPlain(text) }
 
 type printing struct{}
 
-func (p *Printer) quickDocument(dst, doc []byte, depth int) []byte {
+func (*printing) document(p *Printer, dst, doc []byte, depth int) []byte {
 	return p.document(dst, doc[:len(doc):len(doc)], false, depth)
 }
 
 type parsing struct{}
 
-func (p *Parser) quickDocument(int) int { return failed }
+func (*parsing) document(*Parser, int) int { return failed }

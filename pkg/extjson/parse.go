@@ -107,7 +107,7 @@ func (p *Parser) top(dst, text []byte) ([]byte, int) {
 		}
 	case p.peek(i) == '{':
 		open := i
-		i = p.quickDocument(open)
+		i = p.parsing.document(p, open)
 		if i == failed {
 			p.start(p.out[:len(dst)], text)
 			_, i = p.object(open, false)

@@ -26,13 +26,12 @@ type parseLevel struct {
 	closer byte
 }
 
-// quickDocument is object for the top level of compact text. The kernel parses the common members, and stops
+// document is Parser.object for the top level of compact text. The kernel parses the common members, and stops
 // at any other. Failure means only that object has to look: it knows the path, and the first of several faults.
-func (p *Parser) quickDocument(open int) int {
+func (k *parsing) document(p *Parser, open int) int {
 	if !simd.Available || len(p.text)-open < 2*windowSize || p.text[open+1] != '"' {
 		return failed
 	}
-	k := &p.parsing
 	k.at, k.level, k.deepest = open+1, 0, min(p.maxDepth(), kernelDepth)-1
 	k.levels[0] = parseLevel{start: len(p.out), closer: '}'}
 	p.out = append(p.out, 0, 0, 0, 0)
@@ -41,7 +40,7 @@ func (p *Parser) quickDocument(open int) int {
 		parseKernel(k, p.out, p.text)
 		p.out = p.out[:k.written]
 		if k.level >= 0 {
-			k.at = p.step(k)
+			k.at = k.step(p)
 		}
 	}
 	if len(p.out) > p.limit {
@@ -51,7 +50,7 @@ func (p *Parser) quickDocument(open int) int {
 }
 
 // step takes the next member, of whatever kind, or the closing bracket, and returns its end.
-func (p *Parser) step(k *parsing) (i int) {
+func (k *parsing) step(p *Parser) (i int) {
 	level := &k.levels[k.level]
 	if level.count == 0 {
 		i = p.space(k.at)

@@ -31,7 +31,7 @@ func parseKernelCheck(tb testing.TB) func(t *testing.T, members string) {
 				wantEnd = failed
 			}
 			kernel.start(placeOutput([]byte("x"), 3*windowSize+calls%509), placeText([]byte(text), 0))
-			end := kernel.quickDocument(0)
+			end := kernel.parsing.document(&kernel, 0)
 			same := string(kernel.out) == string(twin.out) && kernel.Rounded == twin.Rounded && kernel.deepAt == twin.deepAt
 			if end != wantEnd || end != failed && !same {
 				t.Fatalf("%s with %+v:\n got %d, %x\nwant %d, %x", members, options, end, kernel.out, wantEnd, twin.out)

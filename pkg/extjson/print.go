@@ -80,7 +80,7 @@ func (p *Printer) top(dst []byte, t codec.Type, value []byte) []byte {
 		out = p.flat[:0]
 	}
 	if t == codec.TypeDocument {
-		out = p.quickDocument(out, value, depth)
+		out = p.printing.document(p, out, value, depth)
 	} else {
 		out = p.value(out, t, value[:len(value):len(value)], depth)
 	}

@@ -61,13 +61,12 @@ var (
 	}
 )
 
-// quickDocument is document for the top level. The kernel prints the common elements, and stops at any
+// document is Printer.document for the top level. The kernel prints the common elements, and stops at any
 // other and at any fault. It reads past doc, within its capacity.
-func (p *Printer) quickDocument(dst, doc []byte, depth int) []byte {
+func (k *printing) document(p *Printer, dst, doc []byte, depth int) []byte {
 	if !simd.Available || cap(doc)-len(doc) < kernelReach || doc[len(doc)-1] != 0 || p.Canonical && p.Plain {
 		return p.document(dst, doc[:len(doc):len(doc)], false, depth)
 	}
-	k := &p.printing
 	switch {
 	case p.Canonical:
 		k.style = &canonicalStyle
