@@ -10,11 +10,12 @@ import (
 	"syscall"
 
 	"github.com/cbson/cbson/internal/kit/atomicfile"
+	_ "github.com/cbson/cbson/internal/kit/warmstart"
 )
 
 func main() {
 	if os.Getenv("GOGC") == "" {
-		limitGarbage()
+		limitGarbage(0, 0)
 	}
 	a := newApp(os.Stdin, os.Stdout, os.Stderr)
 	exitOnSignal(a)
@@ -24,16 +25,20 @@ func main() {
 // limitGarbage keeps the peak of memory near what is in use, and is renewed after each cycle.
 // A cycle costs by the memory that has pointers, and the heap is mostly large buffers without any.
 // So it allows as much garbage as there is of that memory, from a thirtieth to a tenth of the heap.
-func limitGarbage() {
+func limitGarbage(live, withPointers uint64) {
 	const leastGarbage = 4 << 20
 	const leastGoal = 24 << 20 // a short job needs no cycle
-	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/heap:bytes"}}
-	metrics.Read(heap)
-	live := max(heap[0].Value.Uint64(), 4<<20) // the runtime counts no less
-	garbage := min(max(heap[1].Value.Uint64(), live/30), live/10)
+	live = max(live, 4<<20)    // the runtime counts no less
+	garbage := min(max(withPointers, live/30), live/10)
 	goal := max(live+max(garbage, leastGarbage), leastGoal)
 	debug.SetGCPercent(int(100 * (goal - live) / live))
-	runtime.AddCleanup(new([64]byte), func(struct{}) { limitGarbage() }, struct{}{})
+	runtime.AddCleanup(new([64]byte), afterCycle, struct{}{})
+}
+
+func afterCycle(struct{}) {
+	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/heap:bytes"}}
+	metrics.Read(heap)
+	limitGarbage(heap[0].Value.Uint64(), heap[1].Value.Uint64())
 }
 
 func exitOnSignal(a *app) {

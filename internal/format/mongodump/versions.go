@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"regexp"
 	"strconv"
+	"sync"
 
 	"github.com/cbson/cbson/internal/stream"
 )
@@ -28,11 +29,11 @@ func VersionsOf(cat *stream.Catalog) (v Versions) {
 // Known reports whether the server's version is.
 func (v Versions) Known() bool { return restorableVersion(v.ServerVersion) != noVersion }
 
-var versionPattern = regexp.MustCompile(`^(\d{1,9})\.(\d{1,9})\.\d{1,9}([-+]|$)`)
+var versionPattern = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^(\d{1,9})\.(\d{1,9})\.\d{1,9}([-+]|$)`) })
 
 // restorableVersion returns a server's version, or noVersion if mongorestore cannot parse it.
 func restorableVersion(version string) string {
-	if versionPattern.MatchString(version) {
+	if versionPattern().MatchString(version) {
 		return version
 	}
 	return noVersion
@@ -40,7 +41,7 @@ func restorableVersion(version string) string {
 
 // keepsSeriesNames reports whether a server's time series are dumped without "system.buckets.".
 func keepsSeriesNames(version string) bool {
-	parts := versionPattern.FindStringSubmatch(restorableVersion(version))
+	parts := versionPattern().FindStringSubmatch(restorableVersion(version))
 	major, _ := strconv.Atoi(parts[1]) // the pattern admits only digits
 	minor, _ := strconv.Atoi(parts[2])
 	return cmp.Or(major-8, minor-3) >= 0
