@@ -36,7 +36,7 @@ var commands = []commandEntry{
 	{inspecting, "diff", diffCommand},
 }
 
-// neededCommands spares the usual command lines the flags of all other commands, which take a quarter of the start.
+// neededCommands spares the usual command lines the flags of all other commands, which take a tenth of the start.
 func neededCommands(args []string) []commandEntry {
 	if slices.Equal(args, []string{"--version"}) {
 		return nil

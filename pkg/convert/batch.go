@@ -61,15 +61,6 @@ func (b *batch) makeRoom() {
 	}
 }
 
-const largeDocument = 1 << 20
-
-// makeRoomFor makes room in one step for what a job is likely to make of a large document.
-func (b *batch) makeRoomFor(size int) {
-	if cap(b.out)-len(b.out) < size+size/8 {
-		b.out = room.Sparse(b.out, 2*size)
-	}
-}
-
 // appendBSON is the work of a job that has none.
 func appendBSON(out []byte, d *Document) ([]byte, error) {
 	doc, err := d.BSON()

@@ -3,6 +3,7 @@ package convert
 import (
 	"errors"
 
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/stage"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
@@ -143,11 +144,14 @@ func (w *worker) accept(counts bool) error {
 	return w.perform()
 }
 
+// largeDocument is the size from which room for a job's output is made in one step.
+const largeDocument = 1 << 20
+
 // perform runs the job on the current document.
 func (w *worker) perform() error {
 	b := w.batch
 	if w.run.job.Worker != nil && w.doc.size > largeDocument {
-		b.makeRoomFor(w.doc.size)
+		b.out = room.ForOutput(b.out, w.doc.size)
 	}
 	b.makeRoom()
 	out, err := w.work(b.out, &w.doc)

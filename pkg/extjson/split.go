@@ -65,8 +65,8 @@ func (p *Parser) AppendFrom(dst []byte, b *Batch, i int) ([]byte, error) {
 		return append(dst, doc...), nil
 	}
 	span := b.spans[i]
-	if size := span.end - span.start; size > batchText && cap(dst)-len(dst) < size+size/8 {
-		dst = room.Sparse(dst, 2*size) // growing by steps would leave as much again as garbage
+	if size := span.end - span.start; size > batchText {
+		dst = room.ForOutput(dst, size)
 	}
 	// With the text after it in view, the quick loop can take its last members too.
 	if out, size := p.top(dst, b.text[span.start:]); size == span.end-span.start {

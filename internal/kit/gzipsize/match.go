@@ -45,6 +45,7 @@ func (t *text) link(heads *heads) {
 		distance &= (distance - windowSize - 1) >> 31 // without a branch, the waits for memory overlap
 		links[at].distance = uint16(distance)
 	}
+	// In the loop above, each rank would wait for that loop's misses of the cache.
 	for at := range links {
 		links[at].rank = links[at-int(links[at].distance)].rank + 1
 	}

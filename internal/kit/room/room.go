@@ -26,6 +26,15 @@ func Sparse(b []byte, n int) []byte {
 	return append(grown[:0], b...)
 }
 
+// ForOutput is Sparse for what is made of an input of some size, which mostly comes out a little larger and
+// seldom at twice that. Growing by steps would leave as much again as garbage.
+func ForOutput(b []byte, inputSize int) []byte {
+	if cap(b)-len(b) >= inputSize+inputSize/8 {
+		return b
+	}
+	return Sparse(b, 2*inputSize)
+}
+
 // Dense is Sparse for room that will be filled, and kept to the end of a job. It takes large pages where the system has them.
 func Dense(b []byte, n int) []byte {
 	switch size := len(b) + n; {

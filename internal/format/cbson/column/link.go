@@ -166,7 +166,8 @@ func (e *Encoder) chooseLinks() {
 			_, asDictionary := e.try(choice{op: opDictionary}, &l.to.vector, anyOp, unlimited)
 			cost += asDictionary - e.alone(l.to, unlimited)
 		}
-		if alone := e.alone(c, max(cost, 0)*32/31+2); cost >= alone-alone/32 {
+		beaten := max(cost, 0)*32/31 + 2 // from this cost on, the link gains the 32nd that it has to
+		if alone := e.alone(c, beaten); cost >= alone-alone/32 {
 			c.link = link{}
 			continue
 		}
