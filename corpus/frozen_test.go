@@ -52,7 +52,7 @@ func TestVersion1Opens(t *testing.T) {
 	}
 
 	products := testkit.Read(t, "dump/shop/products.bson")
-	s, err := schema.Load("v1/products.schema")
+	s, err := schema.Load("v1/products.schema", nil)
 	testkit.Check(t, err)
 	if _, docs := contents(t, convert.Options{Names: s.Names()}, "v1/products.raw"); !bytes.Equal(docs, products) {
 		t.Error("products.raw gives other documents")

@@ -2,6 +2,7 @@
 package internal_test
 
 import (
+	"fmt"
 	"go/ast"
 	"go/parser"
 	"go/token"
@@ -85,6 +86,24 @@ func TestHeadersOnlyDeclare(t *testing.T) {
 			}
 			if assignment, ok := first.(*ast.AssignStmt); first != nil && (!ok || assignment.Tok != token.DEFINE) {
 				t.Errorf("%v: the header of an if or a switch may declare, but not assign or act", places.Position(first.Pos()))
+			}
+		}
+	})
+}
+
+// The guard that keeps an output from replacing an input hears only of what unwrap.Open opens.
+func TestFilesAreReadInOnePlace(t *testing.T) {
+	eachFile(t, func(dir string, places *token.FileSet, file *ast.File) {
+		if dir == "internal/testkit" || strings.HasPrefix(dir, "scripts") {
+			return
+		}
+		for node := range ast.Preorder(file) {
+			call, ok := node.(*ast.SelectorExpr)
+			if !ok || fmt.Sprint(call.X) != "os" || call.Sel.Name != "Open" && call.Sel.Name != "ReadFile" {
+				continue
+			}
+			if at := places.Position(call.Pos()); dir != "internal/unwrap" || filepath.Base(at.Filename) != "stream.go" {
+				t.Errorf("%v: open a file with unwrap.Open", at)
 			}
 		}
 	})

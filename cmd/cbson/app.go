@@ -30,9 +30,8 @@ const (
 
 // app is the streams and the flags that all commands share.
 type app struct {
-	keys keyFlags
-	// needed are the files, beside the inputs, that no output may replace: the bases of increments.
-	needed         []string
+	keys           keyFlags
+	guard          guard
 	stdin          io.Reader
 	stdout, stderr io.Writer
 	disk           atomicfile.FS

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"os"
 	"strings"
 	"time"
 
@@ -59,7 +58,7 @@ func (o *bsondumpOptions) run(a *app, args []string) error {
 		return stream.Usagef("--type is json or debug, not %q", o.kind)
 	}
 	if o.config != "" {
-		if _, err := os.ReadFile(o.config); err != nil {
+		if _, err := a.readFile(o.config, 1); err != nil {
 			return err
 		}
 	}

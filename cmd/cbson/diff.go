@@ -112,17 +112,18 @@ func (o *diffOptions) open(a *app, args []string, again bool) error {
 	if err != nil {
 		return err
 	}
+	earlier := o.inputs
 	o.inputs = [2]*convert.Input{}
 	for side := 0; side < len(args) && err == nil; side++ {
+		if earlier[side] != nil { // a newer night may have come since
+			options.At = earlier[side].Night()
+		}
 		o.inputs[side], err = openSide(options, args[side])
 		options.Progress = nil
-		if err == nil {
-			a.needed = append(a.needed, o.inputs[side].Bases()...)
-			err = o.output.checkApart(a, args)
-		}
 	}
 	if err == nil {
-		err = o.selectAndRename()
+		readsNight := !o.inputs[0].Night().IsZero() || !o.inputs[1].Night().IsZero()
+		err = cmp.Or(o.input.checkAt(readsNight), o.selectAndRename())
 	}
 	if err != nil {
 		for _, in := range o.inputs {

@@ -96,7 +96,7 @@ func (o *exportOptions) writeDump(a *app, in *convert.Input, args []string) erro
 	}
 	a.startProgress(in, &o.input.bytesRead, nil)
 	err = in.Run(convert.Job{Sink: w.Write})
-	err = cmp.Or(err, w.Close(err == nil))
+	err = cmp.Or(err, w.Close(err == nil), a.guard.err())
 	if err == nil {
 		err = folder.Commit()
 	}

@@ -6,10 +6,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/cbson/cbson/internal/format/night"
 	"github.com/cbson/cbson/internal/kit/human"
 )
 
@@ -84,6 +86,16 @@ func sizeFlag(cmd *cobra.Command, target *int, name, usage string, check func(in
 		return check(n)
 	}}, name, usage)
 	complete(cmd, name, cobra.FixedCompletions(suggestions, cobra.ShellCompDirectiveNoFileComp))
+}
+
+// timeFlag defines a flag that takes a time. wholeDay says that only a date was given.
+func timeFlag(cmd *cobra.Command, name, usage string, set func(t time.Time, wholeDay bool)) {
+	cmd.Flags().Var(&flagValue{kind: "TIME", set: func(s string) error {
+		t, wholeDay, err := night.ParseTime(s)
+		set(t, wholeDay)
+		return err
+	}}, name, usage)
+	complete(cmd, name, cobra.NoFileCompletions)
 }
 
 // nameFlag is --name: what a collection is to be called.

@@ -45,7 +45,7 @@ func (f *outputFlags) writeFolder(a *app, args []string, ours func(file string) 
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if err := work(folder); err != nil {
+	if err := cmp.Or(work(folder), a.guard.err()); err != nil {
 		return err
 	}
 	return folder.Commit()

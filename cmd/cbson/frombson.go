@@ -12,6 +12,7 @@ import (
 	"filippo.io/age"
 	"github.com/spf13/cobra"
 
+	"github.com/cbson/cbson/internal/job/backup"
 	"github.com/cbson/cbson/internal/job/diff"
 	"github.com/cbson/cbson/internal/job/schema"
 	"github.com/cbson/cbson/internal/stream"
@@ -21,10 +22,12 @@ import (
 
 // writeOptions are those of from-bson and import-mongodump.
 type writeOptions struct {
-	convert.WriterOptions
+	storageFlags
 	input       inputFlags
 	output      outputFlags
 	raw, verify bool
+	// isBackup says that an empty input is a dump that has failed.
+	isBackup bool
 }
 
 func fromBSONCommand(a *app) *cobra.Command {
@@ -47,64 +50,66 @@ is the --schema file, which is made if it does not exist and gets any new names.
 	return cmd
 }
 
-// addStorageFlags adds the flags that say how blocks are stored. Their defaults are what o holds.
-func addStorageFlags(cmd *cobra.Command, o *convert.WriterOptions) {
-	o.Level = "default"
-	choiceFlag(cmd, cmd.Flags(), &o.Layout, "layout", "rows are faster, columns about half the size", "rows", "columns")
-	choiceFlag(cmd, cmd.Flags(), &o.Compression, "compress", "the compression of blocks", "zstd", "s2", "none")
-	choiceFlag(cmd, cmd.Flags(), &o.Level, "level", "the effort; with columns, best is also slow to read", "fast", "default", "best")
-}
-
 func (o *writeOptions) add(cmd *cobra.Command, layout string) {
-	o.Layout, o.Compression = layout, "zstd"
-	addStorageFlags(cmd, &o.WriterOptions)
-	cmd.Flags().BoolVar(&o.Frozen, "frozen-schema", false, "refuse names that the --schema file lacks")
+	o.storageFlags.add(cmd, layout)
 	cmd.Flags().BoolVar(&o.verify, "verify", false, "read the file back and check it before giving it its name")
 	o.input.name.add(cmd)
 	o.output.add(cmd, toFileUsage)
 	o.input.add(cmd)
 	o.input.addShaping(cmd)
-	cmd.Flags().Lookup("base").Usage = "write an increment: only what differs from this .cbson `FILE`"
+	base := cmd.Flags().Lookup("base")
+	base.Usage = "write an increment: only what differs from this .cbson `FILE`, which it then needs"
+	base.Annotations[groupAnnotation] = []string{groupOutput}
 }
 
 func (o *writeOptions) run(a *app, args []string) error {
 	switch {
 	case o.input.schemaFile == "" && o.raw:
 		return stream.Usagef("--raw needs --schema FILE: bare C-BSON cannot be read without its dictionary")
-	case o.input.schemaFile == "" && o.Frozen:
-		return stream.Usagef("--frozen-schema needs --schema FILE")
 	case o.raw && (o.input.Base != "" || o.output.locks()):
 		return stream.Usagef("--raw writes bare documents beside their schema, and does not go with --base or encryption")
 	case o.verify && (o.raw || o.output.toStdout()):
 		return stream.Usagef("--verify reads a .cbson file back, so it needs -o FILE and does not go with --raw")
 	}
-	options, err := o.input.options(a, true)
+	if o.raw {
+		return o.writeRaw(a, args)
+	}
+	return o.writeFile(a, args)
+}
+
+func (o *writeOptions) writeFile(a *app, args []string) error {
+	options, err := o.inputOptions(a, &o.input)
 	if err != nil {
 		return err
 	}
-	if o.raw {
-		return o.writeRaw(a, options, args)
-	}
-	if err := o.input.loadSchema(); err != nil {
-		return err
-	} else if s := o.input.schema; s != nil {
-		o.Dictionary, options.Deprecated = s.Dictionary, s.Deprecated
-	}
+	own := backup.OwnFiles(options)
+	own.FindBase = options.FindBase
+	inc := &increment{census: backup.Census{}}
 	if o.input.Base != "" {
-		o.Base, err = convert.Open(o.ownFiles(options), o.input.Base)
+		inc, err = openIncrement(o.input.Base, own)
 		if err != nil {
 			return err
 		}
+		o.Base = inc.base
 		defer o.Base.Close()
-		a.needed = append(append(a.needed, o.input.Base), o.Base.Bases()...)
+		own.FindBase = slices.Concat([]string{o.Base.Name(), o.input.Base}, own.FindBase)
 	}
 	in, err := o.input.openWith(a, options, args)
 	if err != nil {
 		return err
 	}
+	if o.isBackup && in.Blank() {
+		in.Close()
+		return errBlank(in)
+	}
 	written := diff.Digests{}
-	if o.verify {
-		o.Tee = written.Add
+	o.Tee = func(c *convert.Collection, docs []byte) {
+		if o.verify {
+			written.Add(c, docs)
+		}
+		if o.Base != nil {
+			inc.census.Add(c, docs)
+		}
 	}
 	err = a.convert(in, &o.input, &o.output, binary, args, true, func(out *output) error {
 		if o.verify && !out.file.Regular() {
@@ -113,20 +118,23 @@ func (o *writeOptions) run(a *app, args []string) error {
 		if err := convert.ToCBSON(out, in, o.WriterOptions); err != nil || !o.verify {
 			return err
 		}
-		return o.readBack(a, out, o.ownFiles(options), in.Catalog(), written)
+		return o.readBack(a, out, own, in.Catalog(), written)
 	})
-	if _, done := errors.AsType[status](err); o.verify && (err == nil || done) {
+	if _, done := errors.AsType[status](err); err != nil && !done {
+		return err
+	}
+	if o.Base != nil {
+		inc.report(a, in, &o.output)
+	}
+	if o.Base != nil || o.isBackup {
+		for _, warning := range inc.census.Losses(in.Catalog(), inc.before) {
+			a.report(warning)
+		}
+	}
+	if o.verify {
 		a.notef("verified: %s reads back the same", o.output.path)
 	}
 	return err
-}
-
-// ownFiles returns the options for the base, and for reading the output back.
-func (*writeOptions) ownFiles(input convert.Options) convert.Options {
-	return convert.Options{
-		WithDeprecated: true, InvalidUTF8: convert.AllowInvalidUTF8, Jobs: input.Jobs, MaxDepth: input.MaxDepth, MaxSize: input.MaxSize,
-		Identities: slices.Clip(input.Identities), Passphrase: input.Passphrase,
-	}
 }
 
 func (o *writeOptions) readBack(a *app, out *output, options convert.Options, catalog *convert.Catalog, written diff.Digests) error {
@@ -134,9 +142,9 @@ func (o *writeOptions) readBack(a *app, out *output, options convert.Options, ca
 		return err
 	}
 	var read atomic.Int64
-	options.Base, options.Progress = o.input.Base, &read
-	if out.fileKey != nil {
-		options.Identities = append([]age.Identity{&ownKey{out.fileKey}}, options.Identities...)
+	options.Progress = &read
+	if out.ownKey != nil {
+		options.Identities = append([]age.Identity{out.ownKey}, options.Identities...)
 	}
 	file, err := convert.NewReader(io.NewSectionReader(out.file, 0, out.size), options)
 	if err == nil {
@@ -150,9 +158,13 @@ func (o *writeOptions) readBack(a *app, out *output, options convert.Options, ca
 	return err
 }
 
-func (o *writeOptions) writeRaw(a *app, options convert.Options, args []string) error {
+func (o *writeOptions) writeRaw(a *app, args []string) error {
+	options, err := o.input.options(a, true)
+	if err != nil {
+		return err
+	}
 	schemaFile := outputFlags{path: o.input.schemaFile, force: true}
-	err := o.input.loadSchema()
+	err = o.input.loadSchema(a)
 	s := o.input.schema
 	info := statOf(nil, schemaFile.path)
 	isNew := (errors.Is(err, fs.ErrNotExist) || info != nil && info.Size() == 0) && !o.Frozen
@@ -176,6 +188,7 @@ func (o *writeOptions) writeRaw(a *app, options convert.Options, args []string) 
 		grown, err := s.WriteRaw(out, in, o.input.limits(), o.Frozen)
 		// The schema goes first, as the documents are of no use without it. Those on stdout are out already.
 		if (grown || isNew) && (err == nil || out.file == nil && out.size > 0) {
+			a.guard.release(schemaFile.path)
 			if err := schemaFile.print(a, binary, args, s.Encode(s.Form)); err != nil {
 				return err
 			}

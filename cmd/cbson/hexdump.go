@@ -1,14 +1,17 @@
 package main
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cbson/cbson/internal/format"
+	"github.com/cbson/cbson/internal/format/night"
 	"github.com/cbson/cbson/internal/job/inspect"
 	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/pkg/convert"
 )
 
 type hexdumpOptions struct {
@@ -87,10 +90,20 @@ func (o *hexdumpOptions) showContainer(a *app, args []string) error {
 	if err != nil {
 		return err
 	}
-	if err := a.keys.loadIdentities(); err != nil {
+	options, err := o.input.options(a, false)
+	if err != nil {
 		return err
 	}
+	if statOf(a.stdout, o.output.path) != nil && reopens(paths[0]) {
+		guardChain(options, paths[0])
+	}
 	request := format.Request{Keys: a.inputKeys(), Path: paths[0], Format: o.input.Format, Member: o.input.Member, Options: stream.Options{Format: o.input.limits()}}
+	request.Watch = a.watch()
+	readsNight := false
+	request.ChooseNight = func(nights []night.Night) (night.Night, error) {
+		readsNight = true
+		return night.At(nights, o.input.At)
+	}
 	if request.Path == "-" {
 		request.Path, request.Reader = "", a.stdin
 	}
@@ -98,10 +111,23 @@ func (o *hexdumpOptions) showContainer(a *app, args []string) error {
 	err = o.output.write(a, text, args, func(out *output) (err error) {
 		o.Color = a.colored(out.w)
 		bad, err = inspect.Container(out, request, o.Options)
-		return err
+		return cmp.Or(err, o.input.checkAt(readsNight))
 	})
 	if err == nil && bad > 0 {
 		return stream.Problemf(-1, "the container is damaged in %s", human.Plural(bad, "place"))
 	}
 	return err
+}
+
+// guardChain opens an input only so that the guard hears of its bases, which showing a container does not need.
+func guardChain(options convert.Options, path string) {
+	options.Progress = nil
+	in, err := convert.Open(options, path)
+	if err != nil { // a damaged file still names its base
+		options.Salvage = true
+		in, err = convert.Open(options, path)
+	}
+	if err == nil {
+		in.Close()
+	}
 }

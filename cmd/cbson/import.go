@@ -3,7 +3,7 @@ package main
 import "github.com/spf13/cobra"
 
 func importCommand(a *app) *cobra.Command {
-	o := &writeOptions{}
+	o := &writeOptions{isBackup: true}
 	cmd := &cobra.Command{
 		Use:   "import-mongodump [INPUT]",
 		Short: "Write a dump folder or archive as one .cbson file",

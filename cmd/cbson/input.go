@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -40,8 +41,6 @@ type inputFlags struct {
 
 func (f *inputFlags) add(cmd *cobra.Command) {
 	f.limit = -1
-	f.MaxDepth = codec.DefaultMaxDepth
-	f.MaxSize = codec.DefaultMaxSize
 	inGroup(cmd, groupSelection, func() { f.addSelection(cmd) })
 	inGroup(cmd, groupInput, func() { f.addReading(cmd) })
 	inGroup(cmd, groupResources, func() { f.addResources(cmd) })
@@ -70,7 +69,9 @@ func (f *inputFlags) addReading(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.Member, "member", "", "read only what is at this `PATH` in a folder, a tar or a zip")
 	complete(cmd, "member", cobra.NoFileCompletions)
-	flags.StringVar(&f.Base, "base", "", "the base of an increment, if it is not beside it: a `FILE` or a folder")
+	timeFlag(cmd, "at", "in a folder of nights, read the newest at or before this time or day, in UTC (default: the newest)", f.setAt)
+	flags.StringArrayVar(&f.FindBase, "find-base", nil, "where an increment's chain is, if not beside it: the `PATH` of a file, a folder, a tar or a zip (repeatable)")
+	flags.StringVar(&f.Base, "base", "", "the same as --find-base `PATH`")
 	choiceFlag(cmd, flags, &f.Format, "format", "override detection", format.Choices()...)
 	choiceFlag(cmd, flags, &f.dialect, "dialect", "another producer's grammar", format.BLite, format.LittleBSON, format.SingleStore)
 	flags.StringVar(&f.schemaFile, "schema", "", "the dictionary, in a `FILE`: a schema record, JSON, a .cbson file or a BLite database")
@@ -81,6 +82,8 @@ func (f *inputFlags) addReading(cmd *cobra.Command) {
 }
 
 func (f *inputFlags) addResources(cmd *cobra.Command) {
+	f.MaxDepth = codec.DefaultMaxDepth
+	f.MaxSize = codec.DefaultMaxSize
 	numberFlag(cmd, &f.Jobs, "jobs", "the number of workers (default: one for each processor)", 1, mostJobs)
 	numberFlag(cmd, &f.MaxDepth, "max-depth", "refuse documents nested deeper than N", 1, deepestNesting)
 	sizeFlag(cmd, &f.MaxSize, "max-doc-size", "refuse larger documents", func(n int64) error {
@@ -89,6 +92,33 @@ func (f *inputFlags) addResources(cmd *cobra.Command) {
 		}
 		return nil
 	}, "16MiB", "64MiB", "256MiB", "1GiB")
+}
+
+func (f *inputFlags) setAt(t time.Time, wholeDay bool) {
+	f.At = t
+	if wholeDay {
+		f.At = t.AddDate(0, 0, 1).Add(-time.Second)
+	}
+}
+
+// checkAt refuses --at if no night was read, as the answer would be of another time than was asked for.
+func (f *inputFlags) checkAt(readsNight bool) error {
+	if !f.At.IsZero() && !readsNight {
+		return stream.Usagef("--at picks a night in a folder that backup keeps, and the input is none")
+	}
+	return nil
+}
+
+// guardBases guards the files that the flags name as bases, whether or not the input turns out to need them.
+func (f *inputFlags) guardBases(a *app) error {
+	for _, path := range append([]string{f.Base}, f.FindBase...) {
+		if info := statOf(nil, path); info != nil {
+			if err := a.guard.reads(path, info); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func (f *inputFlags) setShard(s string) (err error) {
@@ -144,9 +174,9 @@ func (a *app) paths(args []string) ([]string, error) {
 	return args, nil
 }
 
-func (f *inputFlags) loadSchema() (err error) {
+func (f *inputFlags) loadSchema(a *app) (err error) {
 	if f.schemaFile != "" && f.schema == nil {
-		f.schema, err = schema.Load(f.schemaFile)
+		f.schema, err = schema.Load(f.schemaFile, a.guard.reads)
 	}
 	return err
 }
@@ -154,7 +184,7 @@ func (f *inputFlags) loadSchema() (err error) {
 // options turns the flags into options. If forWriter is set, --schema is the
 // output's, and the input's only if that is said to be bare C-BSON.
 func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
-	if err := cmp.Or(f.loadQuery(), a.keys.loadIdentities()); err != nil {
+	if err := cmp.Or(f.loadQuery(a), a.loadIdentities(), f.guardBases(a)); err != nil {
 		return convert.Options{}, err
 	}
 	o := f.Options
@@ -164,6 +194,7 @@ func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
 	keys := a.inputKeys()
 	o.Identities, o.Passphrase = keys.Identities, keys.Passphrase
 	o.Stdin = a.stdin
+	o.Opened = a.guard.reads
 	o.Progress = &f.bytesRead
 	o.Limit = max(f.limit, 0)
 	if f.limit == 0 {
@@ -183,7 +214,7 @@ func (f *inputFlags) options(a *app, forWriter bool) (convert.Options, error) {
 	if forWriter && o.Format != format.Raw && o.Dialect != codec.BLite {
 		return o, nil
 	}
-	err := f.loadSchema()
+	err := f.loadSchema(a)
 	if err == nil && f.schema != nil {
 		o.Names = f.schema.Names()
 		o.Deprecated = f.schema.Deprecated
@@ -209,20 +240,27 @@ func (f *inputFlags) openWith(a *app, o convert.Options, args []string) (*conver
 	if err != nil {
 		return nil, err
 	}
-	a.needed = append(a.needed, in.Bases()...)
-	err = in.Select(f.include, f.exclude)
+	if err := f.prepare(a, in, o); err != nil {
+		in.Close()
+		return nil, err
+	}
+	return in, nil
+}
+
+// prepare selects and renames among the collections of an input that was opened with some options.
+func (f *inputFlags) prepare(a *app, in *convert.Input, o convert.Options) error {
+	err := f.checkAt(!in.Night().IsZero())
+	if err == nil {
+		err = in.Select(f.include, f.exclude)
+	}
 	if err == nil && f.name.db != "" {
 		err = in.Rename(f.name.db, f.name.collection)
 	}
 	if err == nil {
 		err = in.RenameAll(f.from, f.to)
 	}
-	if err != nil {
-		in.Close()
-		return nil, err
-	}
-	if notes := in.Catalog().Notes; len(notes) > 0 && in.Format() == convert.FormatWiredTiger && !f.showsNotes && o.Report != nil {
+	if notes := in.Catalog().Notes; err == nil && len(notes) > 0 && in.Format() == convert.FormatWiredTiger && !f.showsNotes && o.Report != nil {
 		a.notef("%s", strings.Join(notes, "; "))
 	}
-	return in, nil
+	return err
 }

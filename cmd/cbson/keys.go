@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 
@@ -32,9 +31,13 @@ func (k *keyFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&k.passphraseFile, "passphrase-file", "", "take the passphrase from the first line of this `FILE`")
 }
 
-func (k *keyFlags) loadIdentities() error {
+// largestKeyFile is far more than any file of keys has.
+const largestKeyFile = 16 << 20
+
+func (a *app) loadIdentities() error {
+	k := &a.keys
 	for _, path := range k.identityFiles {
-		text, err := os.ReadFile(path)
+		text, err := a.readFile(path, largestKeyFile)
 		if err != nil {
 			return err
 		}
@@ -52,7 +55,7 @@ func (k *keyFlags) loadIdentities() error {
 func (a *app) inputKeys() unwrap.Keys {
 	keys := unwrap.Keys{Identities: a.keys.identities}
 	if a.keys.passphraseFile != "" || isTerminal(a.stderr) {
-		keys.Passphrase = func() (string, error) { return a.keys.getPassphrase(false) }
+		keys.Passphrase = func() (string, error) { return a.getPassphrase(false) }
 	}
 	return keys
 }
@@ -86,14 +89,15 @@ func prompt(question string) (string, error) {
 }
 
 // getPassphrase asks twice for one that is to lock something.
-func (k *keyFlags) getPassphrase(confirm bool) (_ string, err error) {
+func (a *app) getPassphrase(confirm bool) (_ string, err error) {
+	k := &a.keys
 	if k.passphrase != "" {
 		return k.passphrase, nil
 	}
 	var answer string
 	if k.passphraseFile != "" {
 		var text []byte
-		text, err = os.ReadFile(k.passphraseFile)
+		text, err = a.readFile(k.passphraseFile, largestKeyFile)
 		answer, _, _ = strings.Cut(strings.TrimPrefix(string(text), "\ufeff"), "\n")
 		answer = strings.TrimSuffix(answer, "\r")
 	} else {
@@ -124,13 +128,15 @@ func (l *lockFlags) add(cmd *cobra.Command) {
 
 func (l *lockFlags) locks() bool { return l.encrypt || len(l.recipients) > 0 }
 
-func parseRecipients(text string) (recipients []age.Recipient, _ error) {
+func (a *app) parseRecipients(text string) (recipients []age.Recipient, _ error) {
 	if !strings.HasPrefix(text, "ssh-") && !strings.HasPrefix(text, "age1") {
 		if strings.HasPrefix(text, "AGE-SECRET-KEY") {
 			return nil, stream.Usagef("--recipient takes a public key, and this is a private one")
 		}
-		file, err := os.ReadFile(text)
-		if err != nil {
+		file, err := a.readFile(text, largestKeyFile)
+		if _, refused := errors.AsType[*stream.UsageError](err); refused {
+			return nil, err
+		} else if err != nil {
 			return nil, stream.Usagef("--recipient is neither a key nor a file of them: %v", err)
 		}
 		text = string(file)
@@ -156,36 +162,21 @@ func parseRecipients(text string) (recipients []age.Recipient, _ error) {
 	return recipients, nil
 }
 
-// witness is a recipient that notes the file's key, by which the file can be read back without a private one.
-type witness struct {
-	age.Recipient
-	fileKey *[]byte
-}
-
-func (w witness) WrapWithLabels(fileKey []byte) (_ []*age.Stanza, labels []string, _ error) {
-	*w.fileKey = bytes.Clone(fileKey)
-	if labelled, ok := w.Recipient.(age.RecipientWithLabels); ok {
-		return labelled.WrapWithLabels(fileKey)
-	}
-	stanzas, err := w.Wrap(fileKey)
-	return stanzas, nil, err
-}
-
-// lock returns a writer that encrypts, and has to be closed for the file to be whole.
-func (l *lockFlags) lock(w io.Writer, keys *keyFlags, fileKey *[]byte) (io.WriteCloser, error) {
+// resolve returns whom an output is encrypted to, or nobody if it is not.
+func (l *lockFlags) resolve(a *app) ([]age.Recipient, error) {
 	var all []age.Recipient
 	if l.encrypt && len(l.recipients) > 0 {
 		return nil, stream.Usagef("a file is encrypted to keys or to a passphrase, not both")
 	}
 	for _, text := range l.recipients {
-		found, err := parseRecipients(text)
+		found, err := a.parseRecipients(text)
 		if err != nil {
 			return nil, err
 		}
 		all = append(all, found...)
 	}
 	if l.encrypt {
-		passphrase, err := keys.getPassphrase(true)
+		passphrase, err := a.getPassphrase(true)
 		if err != nil {
 			return nil, err
 		}
@@ -195,8 +186,7 @@ func (l *lockFlags) lock(w io.Writer, keys *keyFlags, fileKey *[]byte) (io.Write
 		}
 		all = append(all, recipient)
 	}
-	all[0] = witness{all[0], fileKey}
-	return age.Encrypt(w, all...)
+	return all, nil
 }
 
 // refuseLock is for an output of several files.
@@ -205,16 +195,4 @@ func (l *lockFlags) refuseLock() error {
 		return stream.Usagef("only an output that is one file can be encrypted")
 	}
 	return nil
-}
-
-// ownKey opens the first file that it is tried on, which is the one just written. Its bases need their own keys.
-type ownKey struct{ fileKey []byte }
-
-func (k *ownKey) Unwrap([]*age.Stanza) ([]byte, error) {
-	key := k.fileKey
-	k.fileKey = nil
-	if key == nil {
-		return nil, age.ErrIncorrectIdentity
-	}
-	return key, nil
 }

@@ -3,15 +3,12 @@ package main
 import (
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
-	"strings"
 
+	"filippo.io/age"
 	"github.com/spf13/cobra"
 
 	"github.com/cbson/cbson/internal/format"
-	"github.com/cbson/cbson/internal/format/mongodump"
-	"github.com/cbson/cbson/internal/format/wiredtiger"
+	"github.com/cbson/cbson/internal/kit/agefile"
 	"github.com/cbson/cbson/internal/kit/atomicfile"
 	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/stream"
@@ -39,12 +36,13 @@ func (f *outputFlags) toStdout() bool { return f.path == "" || f.path == "-" }
 
 // output is a file or stdout. discard must be called.
 type output struct {
-	w    io.Writer
-	file *atomicfile.File // nil for stdout
-	size int64
-	// lock is set while what is written is being encrypted, with fileKey.
-	lock    io.WriteCloser
-	fileKey []byte
+	w     io.Writer
+	file  *atomicfile.File // nil for stdout
+	size  int64
+	guard *guard
+	// lock is set while what is written is being encrypted. ownKey opens that.
+	lock   io.WriteCloser
+	ownKey age.Identity
 }
 
 func (o *output) Write(b []byte) (int, error) {
@@ -74,6 +72,9 @@ func (o *output) commit() error {
 	if err := o.seal(); err != nil || o.file == nil {
 		return err
 	}
+	if err := o.guard.err(); err != nil {
+		return err
+	}
 	return o.file.Commit()
 }
 
@@ -94,15 +95,28 @@ func (f *outputFlags) create(a *app, kind content, args []string) (*output, erro
 	if err != nil || !f.locks() {
 		return out, err
 	}
-	out.lock, err = f.lock(writerFunc(func(b []byte) error {
-		_, err := out.store(b)
-		return err
-	}), &a.keys, &out.fileKey)
-	if err != nil {
+	if err := f.encryptTo(a, out); err != nil {
 		out.discard()
 		return nil, err
 	}
 	return out, nil
+}
+
+func (f *outputFlags) encryptTo(a *app, out *output) error {
+	recipients, err := f.resolve(a)
+	if err != nil {
+		return err
+	}
+	encrypted, err := agefile.Encrypt(writerFunc(func(b []byte) error {
+		_, err := out.store(b)
+		return err
+	}), recipients)
+	if err != nil {
+		return err
+	}
+	out.lock = encrypted
+	out.ownKey = encrypted.OwnKey()
+	return nil
 }
 
 func (f *outputFlags) createPlain(a *app, kind content, args []string) (*output, error) {
@@ -123,7 +137,7 @@ func (f *outputFlags) createPlain(a *app, kind content, args []string) (*output,
 		file.Discard()
 		return nil, stream.Usagef("binary data is not written to a terminal, and %s is one", f.path)
 	}
-	return &output{w: file, file: file}, nil
+	return &output{w: file, file: file, guard: &a.guard}, nil
 }
 
 // write runs work, and gives its output its name if it succeeds.
@@ -146,68 +160,6 @@ func (f *outputFlags) print(a *app, kind content, args []string, data []byte) er
 		_, err := out.Write(data)
 		return err
 	})
-}
-
-func statOf(stream any, path string) os.FileInfo {
-	var info os.FileInfo
-	if path != "" && path != "-" {
-		info, _ = os.Stat(path) // what is not there is no input
-	} else if file, ok := stream.(*os.File); ok {
-		info, _ = file.Stat()
-	}
-	if info == nil || !info.IsDir() && !info.Mode().IsRegular() {
-		return nil
-	}
-	return info
-}
-
-// within reports whether path lies inside a folder.
-func within(path string, folder os.FileInfo) bool {
-	path, _ = filepath.Abs(path) // on failure it is empty, and in nothing
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	for parent := filepath.Dir(path); parent != path; path, parent = parent, filepath.Dir(parent) {
-		if info, err := os.Stat(parent); err == nil && os.SameFile(info, folder) {
-			return true
-		}
-	}
-	return false
-}
-
-// checkApart refuses an output that is an input, or part of one.
-func (f *outputFlags) checkApart(a *app, args []string) error {
-	out := statOf(a.stdout, f.path)
-	if out == nil {
-		return nil
-	}
-	for _, base := range a.needed {
-		if info := statOf(nil, base); info != nil && (os.SameFile(info, out) || out.IsDir() && within(base, out)) {
-			return stream.Usagef("the output would replace %s, which an increment rests on: choose another name", base)
-		}
-	}
-	if len(args) == 0 {
-		args = []string{"-"}
-	}
-	for _, path := range args {
-		in := statOf(a.stdin, path)
-		if in == nil {
-			continue
-		}
-		same := os.SameFile(in, out) || out.IsDir() && within(path, out)
-		if in.IsDir() && !f.toStdout() {
-			same = same || within(f.path, in) && (out.IsDir() || mongodump.IsDumpFile(filepath.Base(f.path)) || filepath.Ext(f.path) == ".wt" || wiredtiger.IsMark(filepath.Base(f.path)))
-		}
-		// These are read along with a BLite database or a .bson file.
-		for _, suffix := range []string{".wal", ".idx", ".metadata.json"} {
-			beside := statOf(nil, strings.TrimSuffix(path, filepath.Ext(path))+suffix)
-			same = same || beside != nil && os.SameFile(beside, out)
-		}
-		if same {
-			return stream.Usagef("the output is also the input (%s), which would be lost: choose another name", path)
-		}
-	}
-	return nil
 }
 
 // summarize prints the closing line of a conversion.

@@ -2,8 +2,6 @@ package main
 
 import (
 	"errors"
-	"io"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -45,19 +43,14 @@ func (f *inputFlags) addShaping(cmd *cobra.Command) {
 }
 
 // loadQuery reads --query-file, once.
-func (f *inputFlags) loadQuery() error {
+func (f *inputFlags) loadQuery(a *app) error {
 	if f.queryFile == "" {
 		return nil
 	}
 	if f.Query != nil {
 		return stream.Usagef("give --query or --query-file, not both")
 	}
-	file, err := os.Open(f.queryFile)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }() // it is only read
-	text, err := io.ReadAll(io.LimitReader(file, codec.DefaultMaxSize))
+	text, err := a.readFile(f.queryFile, codec.DefaultMaxSize)
 	if err == nil && len(text) == 0 {
 		return stream.Usagef("the query in %s is empty", f.queryFile)
 	}

@@ -15,6 +15,7 @@ const (
 	converting = "Convert:"
 	exporting  = "Tables and files:"
 	inspecting = "Inspect:"
+	backingUp  = "Nightly backups:"
 )
 
 var commands = []commandEntry{
@@ -24,6 +25,8 @@ var commands = []commandEntry{
 	{converting, "import-mongodump", importCommand},
 	{converting, "export-mongodump", exportCommand},
 	{converting, "export-blite", exportBLiteCommand},
+	{backingUp, "backup", backupCommand},
+	{backingUp, "prune", pruneCommand},
 	{exporting, "export-csv", exportCSVCommand},
 	{exporting, "export-parquet", exportParquetCommand},
 	{exporting, "export-gridfs", exportGridFSCommand},

@@ -61,7 +61,7 @@ func (o *schemaOptions) run(a *app, args []string) (err error) {
 		return stream.Usagef("--json does not go with --binary")
 	}
 	if len(args) == 0 && o.input.schemaFile != "" {
-		if err := o.input.loadSchema(); err != nil {
+		if err := o.input.loadSchema(a); err != nil {
 			return err
 		}
 		return o.output.write(a, content(o.binary), []string{o.input.schemaFile}, func(out *output) error { return o.show(a, out, o.input.schema) })
@@ -135,7 +135,7 @@ func (o *changeOptions) run(a *app, change schema.Change, args []string) error {
 	if !reopens(paths[0]) {
 		piped := unwrap.New("", a.stdin, unwrap.Watch{})
 		if paths[0] != "-" {
-			piped, err = unwrap.Open(paths[0], unwrap.Watch{})
+			piped, err = unwrap.Open(paths[0], a.watch())
 			if err != nil {
 				return err
 			}
@@ -155,6 +155,7 @@ func (o *changeOptions) run(a *app, change schema.Change, args []string) error {
 		return err
 	}
 	defer first.Close()
+	options.At = first.Night() // a newer night may have come since
 	rewind()
 	in, err := o.input.openWith(a, options, paths)
 	if err != nil {

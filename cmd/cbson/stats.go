@@ -93,7 +93,7 @@ func (o *statsOptions) run(a *app, args []string) error {
 }
 
 func pageUse(a *app, path string) (*blite.Use, error) {
-	opened, err := format.Open(format.Request{Path: path, Format: format.BLite, Keys: a.inputKeys()})
+	opened, err := format.Open(format.Request{Path: path, Format: format.BLite, Keys: a.inputKeys(), Watch: a.watch()})
 	if err != nil {
 		return nil, err
 	}

@@ -63,6 +63,7 @@ func (o *tableOptions) open(a *app, args []string) (err error) {
 	}
 	options.Shard, options.Shards = 0, 0
 	options.Report, options.Progress = nil, nil
+	options.At = o.Input.Night() // a newer night may have come since
 	o.Surveyed, err = o.input.openWith(a, options, args)
 	if err != nil {
 		o.Input.Close()

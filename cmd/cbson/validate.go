@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,7 +19,7 @@ type validateOptions struct {
 	output outputFlags
 	json   bool
 
-	documents, errors, warnings int64
+	nights, documents, errors, warnings int64
 }
 
 func validateCommand(a *app) *cobra.Command {
@@ -30,8 +31,11 @@ func validateCommand(a *app) *cobra.Command {
 problem with its place, going on wherever the framing allows, and end with a count.
 
 Duplicate names, wrong array keys, deprecated types and documents over MongoDB's 16 MiB
-are legal, and so only warnings.`,
+are legal, and so only warnings.
+
+Of a folder that backup keeps it checks every night, unless --at picks one.`,
 		Example: `  cbson validate backup.cbson
+  cbson validate backups
   cbson validate dump --strict --json | jq -r .namespace | sort | uniq -c`,
 		RunE: func(_ *cobra.Command, args []string) error { return o.run(a, args) },
 	}
@@ -69,6 +73,9 @@ func (o *validateOptions) run(a *app, args []string) error {
 			}
 		}
 		count := fmt.Sprintf("%s: %s, %s", human.Plural(o.documents, "document"), human.Plural(o.errors, "error"), human.Plural(o.warnings, "warning"))
+		if o.nights > 0 {
+			count = human.Plural(o.nights, "night") + ", " + count
+		}
 		a.stopProgress()
 		if !o.json && !a.quiet {
 			_, _ = w.WriteString(count + "\n")
@@ -83,19 +90,47 @@ func (o *validateOptions) run(a *app, args []string) error {
 	return cmp.Or(err, result)
 }
 
+// validate checks one input, which may be a folder of nights.
 func (o *validateOptions) validate(a *app, path string) error {
-	o.input.bytesRead.Store(0)
-	in, err := o.input.open(a, []string{path})
+	options, err := o.input.options(a, false)
 	if err != nil {
 		return err
 	}
-	defer in.Close()
-	if err := o.output.checkApart(a, []string{path}); err != nil { // only now are its bases known
+	// A selection need not match in every night. unmatched is its error until it has matched in one.
+	var unmatched error
+	matched := false
+	err = convert.EachNight(options, path, func(in *convert.Input, err error) error {
+		if p, ok := errors.AsType[*convert.Problem](err); ok {
+			o.input.Report(p)
+			return nil
+		} else if err != nil {
+			return err
+		}
+		unmatched = o.input.prepare(a, in, options)
+		if unmatched != nil {
+			return nil //nolint:nilerr // it is returned below, unless another night matches
+		}
+		matched = true
+		return o.check(a, in)
+	})
+	if matched {
 		return err
 	}
+	return cmp.Or(err, unmatched)
+}
+
+func (o *validateOptions) check(a *app, in *convert.Input) error {
+	o.input.bytesRead.Store(0)
 	a.startProgress(in, &o.input.bytesRead, nil)
-	err = convert.Validate(in)
+	errorsBefore := o.errors
+	err := convert.Validate(in)
 	o.documents += in.Summary().Documents
+	if !in.Night().IsZero() {
+		o.nights++
+		if o.errors > errorsBefore {
+			a.notef("the night of %s, or a file that it rests on, is damaged", in.Night().Format(time.RFC3339))
+		}
+	}
 	return err
 }
 

@@ -17,7 +17,7 @@ import (
 
 // candidates returns what can be read, of the first kind that there is any of.
 func (t *tree) candidates() ([]candidate, error) {
-	for _, find := range []func() ([]candidate, error){t.dataDirectories, t.dumps, t.perconaBackups, t.looseTables, t.singleFiles} {
+	for _, find := range []func() ([]candidate, error){t.nightsAtRoot, t.dataDirectories, t.dumps, t.perconaBackups, t.looseTables, t.singleFiles} {
 		if found, err := find(); len(found) > 0 || err != nil {
 			return found, err
 		}
@@ -100,7 +100,7 @@ func (t *tree) openDump(files []unwrap.File) error {
 		return err
 	}
 	if t.dir != "" {
-		folder.AdoptPrelude(t.dir)
+		folder.AdoptPrelude(t.dir, t.request.Watch.Uncounted())
 	}
 	t.useFolder(folder)
 	return nil
@@ -143,16 +143,17 @@ func (t *tree) perconaBackups() (found []candidate, _ error) {
 	return found, nil
 }
 
-// singleFiles returns each file that holds collections of its own, or if there is
+// singleFiles returns each folder of nights and each file that holds collections of its own, or if there is
 // none, all that hold only documents as one candidate.
 func (t *tree) singleFiles() (found []candidate, _ error) {
+	found = t.nightFolders()
 	var loose []unwrap.File
 	latest := map[string]int{}
 	for i, file := range t.files {
 		latest[file.Path] = i
 	}
 	for i, file := range t.files {
-		if latest[file.Path] != i {
+		if latest[file.Path] != i || belongsToNights(file) {
 			continue
 		}
 		switch kind := t.sniff(file); {
@@ -187,7 +188,7 @@ func (t *tree) sniff(file unwrap.File) string {
 	if file.Open == nil || file.Size == 0 {
 		return ""
 	}
-	in, err := file.Open()
+	in, err := file.Glance()
 	if err != nil {
 		return ""
 	}

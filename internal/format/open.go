@@ -1,14 +1,18 @@
 package format
 
 import (
+	"bytes"
 	"cmp"
 	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/cbson/cbson/internal/format/cbson"
 	"github.com/cbson/cbson/internal/format/mongodump"
+	"github.com/cbson/cbson/internal/format/night"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/unwrap"
 	"github.com/cbson/cbson/pkg/codec"
@@ -29,13 +33,21 @@ type Request struct {
 	Encoding string
 	// Member is the path of what to read in a folder, a tar or a zip, if not all of it.
 	Member string
-	// Base is where to look for the base of an increment: a file or a folder.
-	Base string
-	Keys unwrap.Keys
-	JSON extjson.ParseOptions
+	// Bases are where to look for the bases of an increment, before beside it: files, folders, tars or zips.
+	Bases []string
+	// Snapshots, if set, stand in for bases that have been read before.
+	Snapshots *cbson.Snapshots
+	// ChooseNight, if set, picks the night to read of a folder of them. Otherwise that is the newest.
+	ChooseNight func([]night.Night) (night.Night, error)
+	// Seekable makes a .cbson file that cannot seek go through a temporary file.
+	Seekable bool
+	Keys     unwrap.Keys
+	JSON     extjson.ParseOptions
 	// Options.Format has the limits, and the names and dialect of bare C-BSON.
 	Options stream.Options
 	Watch   unwrap.Watch
+
+	withoutBases bool
 }
 
 // Opened is an input whose format is known. Close must be called.
@@ -50,6 +62,8 @@ type Opened struct {
 	Bare bool
 	// Reopens is set if opening it again gives the same.
 	Reopens bool
+	// Night is the time of the night that was chosen, if the input is a folder of them.
+	Night time.Time
 
 	request *Request
 	in      *unwrap.Stream // nil for a folder
@@ -62,6 +76,8 @@ type Opened struct {
 	member string
 	// path is that of the file, if it is one on disk, beside which others may be found.
 	path string
+	// fileName is its name in its folder, tar or zip.
+	fileName string
 	// sibling, if it is in a tar or a zip, opens a file beside it there.
 	sibling func(name string) (*unwrap.Stream, error)
 	// describe returns the collection of a bare format, and named is that.
@@ -101,6 +117,22 @@ func (o *Opened) StoredSize(c *stream.Collection) (size int64, known bool) {
 		return sized.StoredSize(c)
 	}
 	return o.Size, o.Bare && o.Size > 0 && o.depth == 0
+}
+
+// Seeks reports whether the input is one file that can be read in any order.
+func (o *Opened) Seeks() bool { return o.in != nil && o.in.At != nil }
+
+// Blank reports whether the input is a bare file without metadata, and has no bytes or only white space. It has not been read.
+func (o *Opened) Blank() bool {
+	if !o.Bare || o.named.Metadata != nil || !o.in.AtStart() {
+		return false
+	}
+	const longest = 64
+	if head := o.in.Peek(1); len(bytes.TrimSpace(head)) > 0 { // a slow pipe is not kept waiting for more
+		return false
+	}
+	head := o.in.Peek(longest)
+	return len(head) < longest && len(bytes.TrimSpace(head)) == 0 && o.in.Err() == nil
 }
 
 // Open opens an input and reads its catalog.
@@ -171,7 +203,8 @@ func identify(r *Request) (o *Opened, err error) {
 	o.Size = o.in.Size
 	if r.Path != "" && o.in.At != nil {
 		o.Reopens, o.path = true, r.Path
-		o.describe = func() (*stream.Collection, error) { return mongodump.DescribeFile(r.Path) }
+		o.fileName = filepath.Base(r.Path)
+		o.describe = func() (*stream.Collection, error) { return mongodump.DescribeFile(r.Path, r.Watch.Uncounted()) }
 	}
 	return o, o.detect()
 }

@@ -77,7 +77,7 @@ var table = []row{
 	},
 	{
 		name: CBSON, starts: cbson.Starts, remains: cbson.Remains, soundBytes: cbson.SoundBytes,
-		open:      func(o *Opened) (stream.Source, error) { return cbson.Open(o.in, &o.Options) },
+		open:      func(o *Opened) (stream.Source, error) { return openCBSON(o) },
 		container: func(o *Opened, emit func(hexdump.Span) error) error { return cbson.Container(o.in, &o.Options, emit) },
 	},
 	{
@@ -149,6 +149,15 @@ var table = []row{
 	{name: Files},
 }
 
+func openCBSON(o *Opened) (*cbson.Reader, error) {
+	if o.request.Seekable {
+		if err := o.in.Spool(); err != nil {
+			return nil, err
+		}
+	}
+	return cbson.Open(o.in, &o.Options)
+}
+
 func openBLite(o *Opened) (*blite.Database, error) {
 	if o.in.HasPrefix(blite.EncryptedMagic) && o.request.Keys.Passphrase == nil {
 		return nil, unwrap.Locked(o.Name, "this BLite database is encrypted", "give the passphrase with --passphrase-file FILE")
@@ -160,7 +169,7 @@ func openBLite(o *Opened) (*blite.Database, error) {
 		return nil, err
 	}
 	o.Size = 0 // pages are read in any order, some never and some twice
-	return blite.Open(o.in, unwrap.TrimCompression(o.path), o.request.Keys.Passphrase)
+	return blite.Open(o.in, unwrap.TrimCompression(o.path), o.request.Keys.Passphrase, o.request.Watch.Uncounted())
 }
 
 func find(name string) *row {

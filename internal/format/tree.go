@@ -1,6 +1,7 @@
 package format
 
 import (
+	"cmp"
 	"fmt"
 	"io/fs"
 	"path"
@@ -23,6 +24,8 @@ type tree struct {
 	files []unwrap.File
 	// dir is the folder's absolute path, or empty for a tar or a zip.
 	dir string
+	// root is the path in the tree of the folder that was asked for.
+	root string
 }
 
 // candidate is something in a tree that can be read.
@@ -40,7 +43,7 @@ func (o *Opened) openTree() error {
 	if o.depth > maxNesting {
 		return stream.WithHint(stream.Problemf(-1, "folders, tars and zips are nested more than %d deep", maxNesting), "unpack the outer ones first")
 	}
-	t := tree{Opened: o}
+	t := tree{Opened: o, root: cmp.Or(o.member, ".")}
 	if err := t.list(); err != nil {
 		return err
 	}
@@ -126,6 +129,7 @@ func (t *tree) openFile(file unwrap.File) error {
 	outer.Name = inner.Name
 	outer.Format = inner.Format
 	outer.path, outer.describe = inner.path, inner.describe
+	outer.fileName = path.Base(file.Path)
 	outer.sibling = inner.sibling
 	if t.dir != "" {
 		outer.Size, outer.sibling = inner.Size, nil
@@ -139,6 +143,11 @@ func (t *tree) identifyFile(file unwrap.File) (*Opened, error) {
 		return nil, err
 	}
 	inner := &Opened{Name: in.Name, Options: t.Options, Size: in.Size, request: t.request, in: in, repairs: t.repairs}
+	if !t.Night.IsZero() && t.request.Format == "" { // a night that has been emptied or overwritten is damaged, not another format
+		request := *t.request
+		request.Format = CBSON
+		inner.request = &request
+	}
 	if t.dir != "" {
 		inner.path = filepath.Join(t.request.Path, filepath.FromSlash(file.Path))
 	}

@@ -11,6 +11,7 @@ import (
 	"filippo.io/age"
 	"filippo.io/age/armor"
 
+	"github.com/cbson/cbson/internal/kit/agefile"
 	"github.com/cbson/cbson/internal/stream"
 )
 
@@ -19,6 +20,8 @@ type Keys struct {
 	Identities []age.Identity
 	// Passphrase, if set, is called only for an input that needs one.
 	Passphrase func() (string, error)
+	// Onlooker, if set, is shown the header of an encrypted input, whether or not a key opens it.
+	Onlooker *agefile.Onlooker
 }
 
 // AgeLayer is the name of encryption among a stream's layers.
@@ -48,9 +51,12 @@ func (o *opener) Unwrap(stanzas []*age.Stanza) ([]byte, error) {
 }
 
 func (o *opener) try(stanzas []*age.Stanza) ([]byte, error) {
+	if o.Onlooker != nil {
+		o.Onlooker.Header = stanzas
+	}
 	identities, wrong := o.Identities, "none of the keys given opens it"
 	hint := "give the private key with --identity FILE"
-	byPassphrase := slices.ContainsFunc(stanzas, func(s *age.Stanza) bool { return s.Type == "scrypt" })
+	byPassphrase := agefile.Header(stanzas).ByPassphrase()
 	if byPassphrase {
 		wrong, hint = "the passphrase is wrong", "give the passphrase with --passphrase-file FILE"
 	}
@@ -129,4 +135,37 @@ func (d *decrypted) ReadAt(p []byte, offset int64) (int, error) {
 		return n, err
 	}
 	return n, d.origin.Locate(stream.Problemf(-1, "the age data is damaged at or after byte %d of what it holds: %v", offset+int64(n), err))
+}
+
+// ageChunk is how many bytes age encrypts and checks as one.
+const ageChunk = 64 << 10
+
+// ZeroDamagedChunks makes a seekable stream read as zeros where its encryption is damaged, so that the chunks
+// after that can be had. It is only for content whose own checksums notice the zeros.
+func (s *Stream) ZeroDamagedChunks() {
+	if plain, ok := s.At.(*decrypted); ok {
+		s.At = zeroing{plain, s.Size}
+	}
+}
+
+type zeroing struct {
+	plain *decrypted
+	size  int64
+}
+
+func (z zeroing) ReadAt(p []byte, offset int64) (done int, _ error) {
+	for done < len(p) {
+		at := offset + int64(done)
+		if at >= z.size {
+			return done, io.EOF
+		}
+		part := p[done:][:min(int64(len(p)-done), ageChunk-at%ageChunk, z.size-at)]
+		if _, err := z.plain.ReadAt(part, at); stream.AsProblem(err, 0) != nil {
+			clear(part)
+		} else if err != nil && err != io.EOF {
+			return done, err
+		}
+		done += len(part)
+	}
+	return done, nil
 }

@@ -21,6 +21,16 @@ type File struct {
 	Size int64
 	// Open is nil for a file of a tar that was not kept.
 	Open func() (*Stream, error)
+	// glance, if set, is Open without telling the watch.
+	glance func() (*Stream, error)
+}
+
+// Glance opens the file only to tell its format, which does not yet make it a part of the input.
+func (f File) Glance() (*Stream, error) {
+	if f.glance != nil {
+		return f.glance()
+	}
+	return f.Open()
 }
 
 // maxFolderDepth is how far down a folder is searched.
@@ -60,6 +70,9 @@ func (w *walker) visit(name string) error {
 	full := filepath.Join(w.root, name)
 	// A link to nothing is listed, and fails if it is needed.
 	file := File{Path: name, Open: func() (*Stream, error) { return Open(full, w.watch) }}
+	file.glance = func() (*Stream, error) {
+		return Open(full, Watch{Context: w.watch.Context, Progress: w.watch.Progress})
+	}
 	switch info, _ := os.Stat(full); {
 	case info == nil:
 	case !info.IsDir():

@@ -4,6 +4,7 @@ import (
 	"compress/bzip2"
 	"io"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/klauspost/compress/s2"
@@ -110,10 +111,12 @@ func (s *Stream) IsBSON(limits *codec.Format) bool {
 	return len(doc) >= size && f.Validate(doc[:size]) == nil
 }
 
+// WrapperSuffixes are those that compression and encryption add to a file's name.
+var WrapperSuffixes = []string{".gz", ".zst", ".zstd", ".xz", ".bz2", ".s2", ".sz", ".lz4", ".snappy", ".age"}
+
 // TrimCompression returns a file name without any suffix of compression or encryption.
 func TrimCompression(name string) string {
-	switch ext := path.Ext(name); ext {
-	case ".gz", ".zst", ".zstd", ".xz", ".bz2", ".s2", ".sz", ".lz4", ".snappy", ".age":
+	if ext := path.Ext(name); slices.Contains(WrapperSuffixes, ext) {
 		return TrimCompression(strings.TrimSuffix(name, ext))
 	}
 	return name

@@ -70,10 +70,14 @@ type readSeeker struct {
 	io.Seeker
 }
 
-// Open returns a stream of a file.
+// Open returns a stream of a file. Every file that is read is opened here, so that a watch sees them all.
 func Open(path string, watch Watch) (*Stream, error) {
 	f, err := os.Open(path)
 	if err != nil {
+		return nil, err
+	}
+	if err := watch.admit(path, f); err != nil {
+		_ = f.Close() // nothing has been read or written
 		return nil, err
 	}
 	s := New(path, f, watch)

@@ -3,6 +3,8 @@ package unwrap
 import (
 	"context"
 	"io"
+	"io/fs"
+	"os"
 	"sync/atomic"
 )
 
@@ -12,6 +14,25 @@ type Watch struct {
 	Context context.Context
 	// Progress, if set, counts the bytes read.
 	Progress *atomic.Int64
+	// Opened, if set, is told of each file that is opened by name, and may refuse it.
+	Opened func(path string, info fs.FileInfo) error
+}
+
+// Uncounted returns the watch for a file that is read beside the input, and is no part of its progress.
+func (w Watch) Uncounted() Watch {
+	w.Progress = nil
+	return w
+}
+
+func (w Watch) admit(path string, f *os.File) error {
+	if w.Opened == nil {
+		return nil
+	}
+	info, err := f.Stat()
+	if err != nil {
+		return err
+	}
+	return w.Opened(path, info)
 }
 
 func (w Watch) err() error {

@@ -55,6 +55,11 @@ func Open(options Options, paths ...string) (*Input, error) {
 // OpenContext is Open under a context. Once that is done, the opening or any later
 // reading ends with its error, even while it waits on a pipe.
 func OpenContext(ctx context.Context, options Options, paths ...string) (*Input, error) {
+	return open(ctx, options, paths, func(*format.Request) {})
+}
+
+// open is OpenContext, and lets adjust change each request.
+func open(ctx context.Context, options Options, paths []string, adjust func(*format.Request)) (*Input, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
@@ -66,11 +71,13 @@ func OpenContext(ctx context.Context, options Options, paths ...string) (*Input,
 	in.ctx, in.stop = context.WithCancelCause(ctx)
 	for i, name := range paths {
 		p := &part{request: options.request(in.ctx, name)}
+		adjust(&p.request)
 		p.Opened, err = format.Open(p.request)
 		if err != nil {
 			in.Close()
 			return nil, err
 		}
+		p.request.ChooseNight = chooseAt(p.Night) // to open it again gives the same night, though a newer one may have come
 		in.parts = append(in.parts, p)
 		in.add(p)
 		p.closed = i >= maxOpen && p.Reopens
@@ -165,14 +172,18 @@ func (in *Input) Storage() (o WriterOptions) {
 	return o
 }
 
-// Bases returns the files that the inputs are increments of, directly or not.
-func (in *Input) Bases() (names []string) {
-	for _, p := range in.parts {
-		if r, ok := p.Source.(*cbson.Reader); ok {
-			names = append(names, r.Bases()...)
-		}
+// Name returns the name of the first input as messages give it. Of a file that was picked in a folder, that is the file's path.
+func (in *Input) Name() string {
+	if len(in.parts) == 0 {
+		return ""
 	}
-	return names
+	return in.parts[0].Name
+}
+
+// Blank reports whether the inputs have nothing at all, not even metadata, as when the
+// program that was to fill a pipe has failed. It must be called before they are read.
+func (in *Input) Blank() bool {
+	return !slices.ContainsFunc(in.parts, func(p *part) bool { return p.closed || !p.Blank() })
 }
 
 // Close releases the inputs. It does not close Stdin.

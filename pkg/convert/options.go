@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"context"
 	"io"
+	"io/fs"
 	"os"
+	"slices"
 	"sync/atomic"
+	"time"
 
 	"filippo.io/age"
 
@@ -60,6 +63,10 @@ type Options struct {
 	Member string
 	// Base is the file that an increment was made from, or the folder that has it, if it is not beside the increment.
 	Base string
+	// FindBase has more such places, for a chain that lies in several. A tar or a zip will do too.
+	FindBase []string
+	// At picks, in a folder of nightly backups, the newest night at or before it. The zero time picks the newest of all.
+	At time.Time
 	// Identities open an input that is encrypted with age. Passphrase, if set, is called for one that needs that.
 	Identities []age.Identity
 	Passphrase func() (string, error)
@@ -102,6 +109,9 @@ type Options struct {
 	Report func(*Problem)
 	// Progress, if set, counts the bytes read.
 	Progress *atomic.Int64
+	// Opened, if set, is told of each file that is opened to be read: those in a folder, metadata and bases too.
+	// An error refuses the file. It may be called from several goroutines at once.
+	Opened func(path string, info fs.FileInfo) error
 }
 
 func (o *Options) check() error {
@@ -115,8 +125,13 @@ func (o *Options) check() error {
 }
 
 func (o *Options) request(ctx context.Context, name string) format.Request {
-	r := format.Request{Path: name, Format: o.Format, Member: o.Member, Encoding: o.Encoding, JSON: o.JSON, Watch: unwrap.Watch{Context: ctx, Progress: o.Progress}}
-	r.Base, r.Keys = o.Base, unwrap.Keys{Identities: o.Identities, Passphrase: o.Passphrase}
+	r := format.Request{Path: name, Format: o.Format, Member: o.Member, Encoding: o.Encoding, JSON: o.JSON, Watch: unwrap.Watch{Context: ctx, Progress: o.Progress, Opened: o.Opened}}
+	r.Keys = unwrap.Keys{Identities: o.Identities, Passphrase: o.Passphrase}
+	r.ChooseNight = chooseAt(o.At)
+	r.Bases = o.FindBase
+	if o.Base != "" {
+		r.Bases = append(slices.Clip(r.Bases), o.Base)
+	}
 	if name == "-" {
 		r.Path = ""
 		r.Reader = cmp.Or(o.Stdin, io.Reader(os.Stdin))

@@ -51,24 +51,13 @@ func newWriter(w io.Writer, catalog *Catalog, o WriterOptions, valid bool) (*Wri
 	if o.Frozen {
 		wr.frozen = o.Dictionary
 	}
-	if o.Base != nil {
-		options.Base, err = o.Base.asBase(catalog)
-	}
+	options.Replaced = o.replaced
+	options.Base, err = o.loadBase(catalog)
 	if err != nil {
 		return nil, err
 	}
 	wr.file = cbson.NewWriter(w, catalog, options)
 	return wr, nil
-}
-
-func (in *Input) asBase(catalog *Catalog) (*cbson.Base, error) {
-	if len(in.parts) == 1 && in.parts[0].Reopens && !in.read {
-		if r, ok := in.parts[0].Source.(*cbson.Reader); ok {
-			in.read = true
-			return cbson.NewBase(r, catalog)
-		}
-	}
-	return nil, stream.Hinted("make one with import-mongodump", "a base is one .cbson file with a name")
 }
 
 // Write adds BSON documents, back to back, to a collection of the catalog.

@@ -49,6 +49,9 @@ type WriterOptions struct {
 	// Base, if set, is a .cbson file, freshly opened by its name, and only what differs from it is
 	// stored. It must stay open as long as the writer, and is of no other use afterwards.
 	Base *Input
+	// WithoutBase, if set, makes Base only an offer. If its chain is damaged anywhere, or slow to read
+	// ([ErrCostly]), a full file is written instead, and WithoutBase is told why before that starts.
+	WithoutBase func(reason error)
 	// Tee, if set, is shown the documents as they are written, back to back.
 	Tee func(c *Collection, docs []byte)
 	// Report, if set, is given the writer's warnings when it is closed. ToCBSON
@@ -56,6 +59,9 @@ type WriterOptions struct {
 	Report func(*Problem)
 	// MaxDepth, MaxSize and Jobs are as in Options. ToCBSON takes them from its input.
 	MaxDepth, MaxSize, Jobs int
+
+	// replaced is set by Rewrite.
+	replaced []cbson.Identity
 }
 
 func (o *WriterOptions) resolve() (cbson.Options, error) {

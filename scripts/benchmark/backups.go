@@ -8,8 +8,6 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"os"
-	"strconv"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
@@ -39,6 +37,21 @@ func writeNight(out *bufio.Writer, in io.Reader, night uint64) error {
 			inserted = append(inserted, doc...)
 			binary.LittleEndian.PutUint32(inserted[len(inserted)-len(doc)+len("size_id\x00")+1:], r.Uint32())
 		}
+		_, _ = out.Write(doc)
+	}
+}
+
+// touchAll writes a collection with one field changed in every document.
+func touchAll(out *bufio.Writer, in io.Reader, night uint64) error {
+	r := rand.New(rand.NewPCG(night, 4))
+	for {
+		doc, err := bson.ReadDocument(in)
+		if err == io.EOF {
+			return out.Flush()
+		} else if err != nil {
+			return err
+		}
+		changeField(doc, r)
 		_, _ = out.Write(doc)
 	}
 }
@@ -82,28 +95,4 @@ func backups(files []string) {
 	}
 	fmt.Printf("\nIncrements take %s bytes, where full files take %s, zstd --patch-from %s, and with -19 %s\n",
 		human.Count(increments), human.Count(full), human.Count(patches), human.Count(tightPatches))
-
-	const nights = 30
-	output("benchmark driver generate 270000", "night.bson")
-	output("cbson -q import-mongodump night.bson", "0.cbson")
-	for night := 1; night <= nights; night++ {
-		output("benchmark driver "+strconv.Itoa(night+1)+" night.bson", "next.bson")
-		check(os.Rename("next.bson", "night.bson"))
-		output(fmt.Sprintf("cbson -q import-mongodump night.bson --base %d.cbson", night-1), fmt.Sprint(night, ".cbson"))
-		if night == 1 {
-			contest{"Writing an increment", "cat night.bson", []entry{
-				{command: "cbson -q import-mongodump --jobs 2 night.bson", filter: "cbson -q to-bson"},
-				{command: "cbson -q import-mongodump --jobs 2 night.bson --base 0.cbson", filter: "cbson -q to-bson --base .", target: 1},
-			}}.run()
-		}
-	}
-	output("cbson -q import-mongodump night.bson", "full.cbson")
-	contest{"Writing the last of 30", "cat night.bson", []entry{
-		{command: "cbson -q import-mongodump --jobs 2 night.bson", filter: "cbson -q to-bson"},
-		{command: "cbson -q import-mongodump --jobs 2 night.bson --base 29.cbson", filter: "cbson -q to-bson --base .", target: 1},
-	}}.run()
-	contest{"Reading the last of 30", "cat night.bson", []entry{
-		{command: "cbson -q to-bson --jobs 2 full.cbson"},
-		{command: "cbson -q to-bson --jobs 2 30.cbson", target: 1.0 / 3},
-	}}.run()
 }

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"strconv"
+	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
@@ -29,6 +30,9 @@ func driver(job, argument string) error {
 	}
 	if night, err := strconv.ParseUint(job, 10, 64); err == nil {
 		return writeNight(out, bufio.NewReaderSize(f, 1<<20), night)
+	}
+	if night, err := strconv.ParseUint(strings.TrimPrefix(job, "all-"), 10, 64); err == nil {
+		return touchAll(out, bufio.NewReaderSize(f, 1<<20), night)
 	}
 	for in := bufio.NewReaderSize(f, 1<<20); err == nil; {
 		var doc bson.Raw

@@ -18,10 +18,11 @@ import (
 )
 
 var (
-	work  = flag.String("work", "", "the folder for files")
-	runs  = flag.Int("runs", 7, "runs of each command")
-	parts = flag.String("parts", "speed,query,tables,backups,size,scale", "what to measure")
-	from  = flag.String("input", "", "the .bson files to build the input from (default: the sample collections)")
+	work       = flag.String("work", "", "the folder for files")
+	runs       = flag.Int("runs", 7, "runs of each command")
+	parts      = flag.String("parts", "speed,query,tables,backups,nights,size,scale", "what to measure")
+	nightCount = flag.Int("nights", 60, "nights in a folder of backups")
+	from       = flag.String("input", "", "the .bson files to build the input from (default: the sample collections)")
 )
 
 const inputSize = 100_000_000
@@ -38,7 +39,7 @@ func main() {
 	repeat("all.bson", files, inputSize)
 	fmt.Printf("%s/%s, %d processors; %s of BSON from %s\n", runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), human.Size(fileSize("all.bson")), human.Plural(len(files), "collection"))
 	for part := range strings.SplitSeq(*parts, ",") {
-		measure, ok := map[string]func([]string){"speed": speed, "query": queries, "tables": tables, "backups": backups, "size": sizes, "scale": scale}[part]
+		measure, ok := map[string]func([]string){"speed": speed, "query": queries, "tables": tables, "backups": backups, "nights": nights, "size": sizes, "scale": scale}[part]
 		if !ok {
 			log.Fatalf("there is no part %q", part)
 		}

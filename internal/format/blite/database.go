@@ -37,7 +37,7 @@ func Starts(in *unwrap.Stream) bool {
 
 // Open reads the header, log, dictionary and catalog of the database in main,
 // which must be able to seek. path says where its companions are.
-func Open(main *unwrap.Stream, path string, passphrase Passphrase) (*Database, error) {
+func Open(main *unwrap.Stream, path string, passphrase Passphrase, watch unwrap.Watch) (*Database, error) {
 	main, err := passphrase.decrypt(main)
 	if err != nil {
 		return nil, err
@@ -46,7 +46,7 @@ func Open(main *unwrap.Stream, path string, passphrase Passphrase) (*Database, e
 		return nil, cmp.Or(main.Err(), error(main.Origin().Locate(stream.Problemf(0, "expected the header page and the catalog page of a BLite database"))))
 	}
 	db := &Database{pager: pager{passphrase: passphrase, size: pageSize(main.Peek(8)), files: map[uint32]*unwrap.Stream{0: main}, logged: map[uint32]int64{}}}
-	if err := db.openCompanions(path); err != nil {
+	if err := db.openCompanions(path, watch); err != nil {
 		return nil, err
 	}
 	if db.log == nil {

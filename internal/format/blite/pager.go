@@ -66,10 +66,10 @@ type pager struct {
 }
 
 // openCompanions opens the files that there are beside the database at path.
-func (p *pager) openCompanions(path string) (err error) {
+func (p *pager) openCompanions(path string, watch unwrap.Watch) (err error) {
 	main := p.files[0]
 	open := func(name string) *unwrap.Stream {
-		s, failure := unwrap.Open(name, unwrap.Watch{})
+		s, failure := unwrap.Open(name, watch)
 		if failure == nil {
 			main.OwnStream(s)
 			if s.At != nil && filepath.Ext(name) != ".wal" {

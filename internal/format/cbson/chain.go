@@ -1,216 +1,182 @@
 package cbson
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io/fs"
-	"path/filepath"
-	"slices"
-	"strings"
 
-	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/kit/ordered"
 	"github.com/cbson/cbson/internal/kit/pack"
 	"github.com/cbson/cbson/internal/stream"
-	"github.com/cbson/cbson/internal/unwrap"
+	"github.com/cbson/cbson/pkg/codec"
 )
 
-// incrementFeature is what a reader must have to read a file with a base.
-const incrementFeature = "increment"
-
-// link is what an increment says of its base.
-type link struct {
-	name string
-	// index is the hash of the base's index, which knows the very file at once. content is that of
-	// the documents that the increment may use, which knows any other file that has them.
-	index, content [sha256.Size]byte
+// chain is what an increment shares with all the files that it rests on.
+type chain struct {
+	limits codec.Format
+	jobs   int
+	cache  blockCache
 }
 
-func (l *link) encode() []byte { return slices.Concat(l.index[:], l.content[:], []byte(l.name)) }
-
-func parseLink(body []byte) (*link, error) {
-	if len(body) <= 2*sha256.Size {
-		return nil, errMalformed
-	}
-	l := &link{index: [sha256.Size]byte(body), content: [sha256.Size]byte(body[sha256.Size:]), name: string(body[2*sha256.Size:])}
-	if strings.ContainsAny(l.name, "/\\\x00") || !filepath.IsLocal(l.name) {
-		return nil, fmt.Errorf("the name of its base, %q, is not that of a file beside it", l.name)
-	}
-	return l, nil
+func newChain(o *stream.Options) *chain {
+	c := &chain{limits: o.Format, jobs: max(o.Jobs, 1)}
+	c.cache.budget = (c.jobs + 2) * cachePerBlock
+	c.cache.entries = map[cacheKey]*cached{}
+	return c
 }
 
-// Place is where a file is, for those beside it to be found.
-type Place struct {
-	// Open returns the bytes of the .cbson file, which can seek.
-	Open func() (*unwrap.Stream, error)
-	// Beside returns the places at which its base of some name may be, the likeliest first.
-	Beside func(name string) []Place
-}
-
-// level is a file of a chain, ready to give any of its documents.
-type level struct {
+// chainFile is a file of a chain, ready to give any of its documents.
+type chainFile struct {
 	*Reader
-	// blocks has those with documents, by the key of their collection.
+	// blocks has those with documents, by the key of their collection. Damage may have left gaps.
 	blocks map[string][]numbered
-	hash   [sha256.Size]byte
+	// identities has the file's own, unless its index is lost, and those of the files that it replaced.
+	identities []Identity
+	// snapshot, if set, has the documents, so that the file is not read.
+	snapshot *snapshot
 }
 
-// numbered is a block with the number of its first document, from 0.
+// numbered is a block with its place in its collection and in its file.
 type numbered struct {
 	entry
+	// first is the number of its first document, from 0.
 	first int64
+	// at is where its frame is. That differs from the offset that the frame states if bytes before it were lost.
+	at int64
 }
+
+// next returns the number of the document after the block.
+func (b *numbered) next() int64 { return b.first + int64(b.count) }
+
+func (b *numbered) has(document int64) bool { return b.first <= document && document < b.next() }
 
 func keyOf(c *stream.Collection) string { return c.DB + "\x00" + c.Name }
 
-// asLevel loads what it takes to read a file in any order.
-func (r *Reader) asLevel() (*level, error) {
-	if err := r.in.Spool(); err != nil {
-		return nil, err
+// asChainFile loads what it takes to read a seekable file in any order.
+func (r *Reader) asChainFile() (*chainFile, error) {
+	if r.found != nil {
+		return r.salvagedChainFile(), nil
 	}
 	x, err := r.loadIndex()
 	if err != nil {
 		return nil, err
 	}
-	l := &level{Reader: r, blocks: map[string][]numbered{}, hash: sha256.Sum256(x.encode())}
 	if err := addNames(&r.dictionary, x.names); err != nil {
 		return nil, r.in.Origin().Locate(frameProblem(-1, "the dictionary in the index", err))
 	}
 	r.names = r.dictionary.Names()
+	return &chainFile{Reader: r, blocks: r.numberBlocks(x), identities: r.identities(x)}, nil
+}
+
+func (r *Reader) identities(x *index) []Identity {
+	if x == nil {
+		return r.replaced
+	}
+	return append([]Identity{x.identity()}, r.replaced...)
+}
+
+func (r *Reader) numberBlocks(x *index) map[string][]numbered {
+	blocks := map[string][]numbered{}
 	counts := make([]int64, len(r.catalog.Collections))
 	for _, e := range x.entries {
 		if e.collection < len(counts) && e.count > 0 {
 			key := keyOf(r.catalog.Collections[e.collection])
-			l.blocks[key] = append(l.blocks[key], numbered{e, counts[e.collection]})
+			blocks[key] = append(blocks[key], numbered{entry: e, first: counts[e.collection], at: e.offset})
 			counts[e.collection] += int64(e.count)
 		}
 	}
-	return l, nil
+	return blocks
 }
 
-const baseHint = "put it beside the increment, or name it with --base"
-
-// Attach finds the base of an increment, and that one's, down to a full file. They are closed with the increment.
-func (r *Reader) Attach(beside func(name string) []Place, o *stream.Options) error {
-	r.shelf = &shelf{limits: o.Format, jobs: max(o.Jobs, 1)}
-	err := r.attach(beside, o, nil)
-	for l := r.base; l != nil && err == nil; l = l.base {
-		kind := map[bool]string{true: "a full file", false: "an increment"}[l.base == nil]
-		r.catalog.Notes = append(r.catalog.Notes, fmt.Sprintf("rests on %s: %s of %s", l.in.Name, kind, human.Size(l.in.Size)))
-	}
-	return err
-}
-
-func (r *Reader) attach(beside func(name string) []Place, o *stream.Options, above [][sha256.Size]byte) error {
-	if r.link == nil {
-		return nil
-	}
-	failure := error(&stream.Problem{File: r.in.Name, Offset: -1, Message: "it is an increment, and its base is missing: " + r.link.name, Hint: baseHint})
-	missing := true
-	for _, place := range beside(r.link.name) {
-		err := r.try(place, o, above)
-		switch {
-		case err == nil:
-			return nil
-		case missing && !errors.Is(err, fs.ErrNotExist):
-			failure, missing = err, false
+func (r *Reader) salvagedChainFile() *chainFile {
+	r.names = r.dictionary.Names()
+	file := &chainFile{Reader: r, blocks: map[string][]numbered{}, identities: r.identities(r.found.index)}
+	for _, f := range r.found.blocks {
+		if f.block.collection < len(r.catalog.Collections) && f.block.count > 0 {
+			key := keyOf(r.catalog.Collections[f.block.collection])
+			file.blocks[key] = append(file.blocks[key], numbered{entry: entry{f.frame, f.block.extent}, first: f.block.first - 1, at: f.at})
 		}
 	}
-	return failure
+	return file
 }
 
-func (r *Reader) try(place Place, o *stream.Options, above [][sha256.Size]byte) error {
-	in, err := place.Open()
-	if err != nil {
-		return r.ofBase(err)
-	}
-	r.in.OwnStream(in)
-	base, err := Open(in, &stream.Options{Format: o.Format})
-	if err != nil {
-		return r.ofBase(err)
-	}
-	base.shelf = r.shelf
-	l, err := base.asLevel()
-	if err != nil {
-		return r.ofBase(err)
-	}
-	wrong := &stream.Problem{File: in.Name, Offset: -1, Hint: baseHint, Message: fmt.Sprintf("it has other documents than the %s that %s was made from", r.link.name, r.in.Name)}
-	if slices.Contains(above, l.hash) {
-		return wrong
-	}
-	if err := base.attach(place.Beside, o, append(above, l.hash)); err != nil {
-		return err
-	}
-	if l.hash != r.link.index {
-		if content, err := l.content(r.catalog, nil); err != nil || content != r.link.content {
-			return cmp.Or(err, error(wrong))
-		}
-	}
-	r.base = l
-	return nil
-}
-
-// ofBase says of a problem that it is in a file that this one needs.
-func (r *Reader) ofBase(err error) error {
-	if p := stream.AsProblem(err, 0); p != nil && !errors.Is(p, errInBase) {
-		own := *p
-		own.Message += fmt.Sprintf("; %s needs this file as its base, %s", r.in.Name, r.link.name)
-		own.Kind = errInBase
-		if own.Hint == stream.SalvageHint {
-			own.Hint = "--base names another copy"
-		}
-		return &own
-	}
-	return err
-}
-
-var errInBase = errors.New("the base cannot be read")
-
-// Bases returns the names of the files that this one rests on.
+// Bases returns the names of the files that this one rests on, the nearest first.
 func (r *Reader) Bases() (names []string) {
-	for l := r.base; l != nil; l = l.base {
-		names = append(names, l.in.Name)
+	for file := r.base; file != nil; file = file.base {
+		names = append(names, file.in.Name)
 	}
 	return names
 }
 
-// content returns the hash of the collections that a catalog has too. look, if set, is shown each block on a worker,
-// and what that returns is then called in order.
-func (l *level) content(of *stream.Catalog, look func(key string, number int, docs []byte) func()) (sum [sha256.Size]byte, _ error) {
-	type item struct {
-		key    string
-		number int
-		docs   []byte
-		then   func()
-		err    error
+var errInBase = errors.New("the base cannot be read")
+
+// ofBase says of a problem that it is in a file that this one needs.
+func (r *Reader) ofBase(err error) error {
+	p := stream.AsProblem(err, 0)
+	if p == nil || errors.Is(p, errInBase) {
+		return err
 	}
+	own := *p
+	own.Message += fmt.Sprintf("; %s needs this file as its base, %s", r.in.Name, r.link.name)
+	own.Kind = errors.Join(errInBase, p.Kind)
+	if own.Hint == stream.SalvageHint {
+		own.Hint = r.hintForBase("--find-base names another copy")
+	}
+	return &own
+}
+
+func (r *Reader) hintForBase(hint string) string {
+	if r.salvages {
+		return hint
+	}
+	return hint + "; " + stream.SalvageHint
+}
+
+// hashedBlock is a block on its way through the hashing of a file's content.
+type hashedBlock struct {
+	key    string
+	number int // among the blocks of its collection
+	docs   []byte
+	// cost is that of reading it: see cost.go.
+	cost    int64
+	anchors []uint64
+	err     error
+}
+
+// content returns the hash of the documents of those collections that a catalog has too.
+// If base is set, it learns of each block on the way.
+func (file *chainFile) content(of *stream.Catalog, base *Base) (sum [sha256.Size]byte, _ error) {
 	hash := sha256.New()
-	pool := ordered.Start(l.shelf.jobs, l.shelf.jobs+1, func() func(*item) {
+	newWorker := func() func(*hashedBlock) {
 		var f fetcher
-		return func(it *item) {
-			it.docs, it.err = f.wholeBlock(it.docs[:0], l, it.key, l.blocks[it.key][it.number])
-			if look != nil && it.err == nil {
-				it.then = look(it.key, it.number, it.docs)
+		return func(b *hashedBlock) {
+			block := file.blocks[b.key][b.number]
+			b.docs, b.err = f.wholeBlock(withRoom(b.docs, block.bsonSize), file, b.key, block)
+			b.cost = f.cost
+			if base != nil && b.err == nil {
+				b.anchors = base.appendAnchors(b.anchors[:0], b.key, b.docs)
 			}
 		}
-	}, func(it *item) error {
-		if it.number == 0 {
-			hash.Write(pack.AppendBytes(make([]byte, 4), it.key)) // no document has a size of 0
+	}
+	pool := ordered.Start(file.chain.jobs, file.chain.jobs+1, newWorker, func(b *hashedBlock) error {
+		if b.err != nil {
+			return b.err
 		}
-		hash.Write(it.docs)
-		if it.then != nil && it.err == nil {
-			it.then()
+		if b.number == 0 {
+			hash.Write(pack.AppendBytes(make([]byte, 4), b.key)) // no document has a size of 0
 		}
-		return it.err
+		hash.Write(b.docs)
+		if base != nil {
+			base.learn(b)
+		}
+		return nil
 	})
 	for _, c := range of.Collections {
-		for number := range l.blocks[keyOf(c)] {
-			if it, err := pool.Item(); err == nil {
-				it.key = keyOf(c)
-				it.number = number
+		for number := range file.blocks[keyOf(c)] {
+			if b, err := pool.Item(); err == nil {
+				b.key = keyOf(c)
+				b.number = number
 				pool.Submit()
 			}
 		}
@@ -219,19 +185,28 @@ func (l *level) content(of *stream.Catalog, look func(key string, number int, do
 	return [sha256.Size]byte(hash.Sum(nil)), err
 }
 
-// checkBases checks every frame of each file under this one, needed or not, and the content of the first.
-func (r *Reader) checkBases(sink stream.Sink, o *stream.Options) error {
+// checkFrames checks every frame of the file, whether an increment needs it or not.
+func (file *chainFile) checkFrames() error {
+	if file.snapshot != nil || file.found != nil { // it has been checked, or its damage reported
+		return nil
+	}
+	options := &stream.Options{Format: file.chain.limits}
+	again, err := Open(file.in.From(0), options)
+	if err != nil {
+		return err
+	}
+	return again.readInOrder(&noSink{}, options)
+}
+
+// checkBases checks the frames of each file under this one, and the content of the first.
+func (r *Reader) checkBases(sink stream.Sink) error {
 	var errs []error
 	for above := r; above.base != nil; above = above.base.Reader {
-		again, err := Open(above.base.in.From(0), &stream.Options{Format: o.Format})
-		if err == nil {
-			err = again.readInOrder(&noSink{}, &stream.Options{Format: o.Format})
-		}
-		errs = append(errs, above.ofBase(err))
+		errs = append(errs, above.ofBase(above.base.checkFrames()))
 	}
-	if cmp.Or(errs...) == nil {
+	if cmp.Or(errs...) == nil && r.proof == byIdentity && len(r.chainProblems) == 0 {
 		content, err := r.base.content(r.catalog, nil)
-		if err == nil && !bytes.Equal(content[:], r.link.content[:]) {
+		if err == nil && content != r.link.content {
 			err = &stream.Problem{File: r.base.in.Name, Offset: -1, Message: "its documents do not match their hash"}
 		}
 		errs = append(errs, r.ofBase(err))

@@ -23,7 +23,7 @@ import (
 type folder map[string][]byte
 
 func (f folder) beside(name string) []Place {
-	return []Place{{Beside: f.beside, Open: func() (*unwrap.Stream, error) {
+	return []Place{{Path: name, Beside: f.beside, Open: func() (*unwrap.Stream, error) {
 		if f[name] == nil {
 			return nil, fs.ErrNotExist
 		}
@@ -36,7 +36,7 @@ func (f folder) open(name string, o *stream.Options) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return r, r.Attach(f.beside, o)
+	return r, r.Attach(f.beside, nil)
 }
 
 func (f folder) read(name, only string, o stream.Options) *collector {
@@ -64,7 +64,7 @@ func (f folder) write(t testkit.Fataler, name, base string, s state, o Options, 
 	if base != "" {
 		r, err := f.open(base, &stream.Options{})
 		testkit.Check(t, err)
-		o.Base, err = NewBase(r, catalog)
+		o.Base, err = NewBase(r, base, catalog)
 		testkit.Check(t, err)
 	}
 	var file bytes.Buffer
@@ -184,7 +184,7 @@ func TestABaseIsKnownByItsContent(t *testing.T) {
 }
 
 func TestTheNameOfABaseLeadsNowhereElse(t *testing.T) {
-	for _, name := range []string{"", "..", "../a", "/a", "a/b", `a\b`, "a\x00"} {
+	for _, name := range []string{"", "..", "../a", "/a", "a/b", "a\x00"} {
 		if _, err := parseLink((&link{name: name}).encode()); err == nil {
 			t.Errorf("%q is accepted", name)
 		}

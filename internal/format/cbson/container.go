@@ -122,7 +122,8 @@ func (r *Reader) labelBlock(out *stream.Labeller, payload []byte) error {
 	}
 	out.Add(len(payload)-len(b.data), hexdump.Header, 1, name, text)
 	if b.layout == Changes {
-		c, err := parseChanges(&b, r.limit, new(pack.Unpacker))
+		var c changes
+		err := c.parse(&b, r.limit, new(pack.Unpacker))
 		if err == nil {
 			out.Add(len(b.data), hexdump.Data, 1, name, fmt.Sprintf("changes to the base; edits: %d, bytes of patches: %d, new documents: %d", len(c.edits), len(c.patches), c.fresh.count))
 		}

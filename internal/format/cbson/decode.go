@@ -9,6 +9,7 @@ import (
 
 	"github.com/cbson/cbson/internal/format/bson"
 	"github.com/cbson/cbson/internal/format/cbson/column"
+	"github.com/cbson/cbson/internal/kit/human"
 	"github.com/cbson/cbson/internal/kit/pack"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
@@ -26,11 +27,15 @@ type sentBlock struct {
 	counts  bool
 	summary summary // to be checked
 	// reader and key are set for a block of changes: its file, and its collection.
-	reader  *Reader
-	key     string
-	file    stream.Origin
-	formats [2]codec.Format // of a C-BSON row, and of a plain one
-	bson    []byte          // the documents, which the pipeline can pass on as they are
+	reader *Reader
+	key    string
+	// tolerant says that it gives what can be proved, if its chain is damaged.
+	tolerant bool
+	// recording, if set, is given its documents.
+	recording *snapshot
+	file      stream.Origin
+	formats   [2]codec.Format // of a C-BSON row, and of a plain one
+	bson      []byte          // the documents, which the pipeline can pass on as they are
 }
 
 // blockDecoder is a worker's scratch.
@@ -39,6 +44,7 @@ type blockDecoder struct {
 	columns  column.Decoder
 	fetcher  fetcher
 	raw      []byte
+	packed   []byte // for a snapshot
 	rows     []row
 	// sizes are those of the documents in a block's BSON. Following them there would wait for memory at each.
 	sizes []int32
@@ -61,11 +67,21 @@ func unpackBlock(c *stream.Chunk, scratch *any, yield func(*stream.Stored) bool)
 	err := unpack(b, c, yield)
 	if p, inBase := errors.AsType[*stream.Problem](err); inBase {
 		own := *p // other workers may have met it too
-		return &own
-	} else if err != nil {
-		return b.file.Locate(frameProblem(b.at, fmt.Sprintf("the block of documents %d to %d", b.first, b.first+int64(b.count)-1), err))
+		return b.file.Locate(&own)
+	}
+	switch {
+	case err != nil && b.layout == Changes && d.fetcher.failedInBase:
+		return err
+	case err != nil:
+		return b.file.Locate(frameProblem(b.at, b.describe(), err))
+	case b.recording != nil && len(b.bson) == b.bsonSize:
+		b.recording.record(b.at, b.bson, &d.packed)
 	}
 	return nil
+}
+
+func (b *block) describe() string {
+	return fmt.Sprintf("the block of documents %d to %d", b.first, b.first+int64(b.count)-1)
 }
 
 func formatsOf(b *block, names *codec.Names, limits codec.Format) [2]codec.Format {
@@ -85,15 +101,35 @@ func (d *blockDecoder) unpackPlain(b *sentBlock, c *stream.Chunk, yield func(*st
 }
 
 func (d *blockDecoder) unpackChanges(b *sentBlock, c *stream.Chunk, yield func(*stream.Stored) bool) (err error) {
-	b.bson, err = d.fetcher.apply(b.bson[:0], b.reader, b.formats[0].Names, b.key, &b.block)
-	if err == nil {
-		err = b.summary.check(b.bson, b.formats[1])
+	b.bson, err = d.fetcher.resolve(b.bson, b.reader, b.formats[0].Names, b.key, &b.block, b.tolerant)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		d.sizes = appendSizes(d.sizes[:0], b.bson)
-		d.yieldAll(b, c.Offset, nil, 0, yield)
+	d.sizes = appendSizes(d.sizes[:0], b.bson)
+	if d.fetcher.loss != nil {
+		return d.yieldProved(b, c, yield)
 	}
-	return err
+	if err := b.summary.check(b.bson, b.formats[1]); err != nil {
+		return err
+	}
+	d.yieldAll(b, c.Offset, nil, 0, yield)
+	return nil
+}
+
+// yieldProved yields what is left of a block of changes whose chain is damaged, and returns what is lost.
+func (d *blockDecoder) yieldProved(b *sentBlock, c *stream.Chunk, yield func(*stream.Stored) bool) error {
+	verdicts := make([]stream.Verdict, b.count)
+	for i, s := range d.fetcher.slots {
+		verdicts[i] = stream.Yes
+		if s.size == 0 {
+			verdicts[i] = stream.No
+		}
+	}
+	d.yieldAll(b, c.Offset, verdicts, 0, yield)
+	cause := d.fetcher.loss
+	lost := stream.Problemf(b.at, "%s has lost %s: %v", b.describe(), human.Count(b.count-len(d.sizes)), cause)
+	lost.Kind = errInBase
+	return lost
 }
 
 func (d *blockDecoder) unpackColumns(b *sentBlock, c *stream.Chunk, yield func(*stream.Stored) bool) (err error) {

@@ -2,315 +2,364 @@ package cbson
 
 import (
 	"cmp"
-	"fmt"
+	"errors"
 	"slices"
 	"sort"
-	"sync"
 
-	"github.com/cbson/cbson/internal/format/cbson/column"
 	"github.com/cbson/cbson/internal/kit/pack"
-	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/pkg/codec"
 )
 
-// The documents of a block of changes are fetched in one descent of the chain. Each file
-// serves what it has itself, and passes the rest on as ranges of its base; patches are
-// applied on the way back up. So no state between the two ends of a chain is ever built.
+// The documents of a block of changes are fetched in one descent of the chain. Each file serves what it
+// has itself, notes its patches, and passes the rest on as runs of its base. When a document is found, all
+// its patches are applied at once, so only its last version is kept, however many and large the others were.
 
-// unpacked is a block in memory. Nothing changes it.
-type unpacked struct {
-	docs   []byte
-	starts []uint32 // of each document, and the end
-	// edits are those of a block of changes, whose docs are only the new ones.
-	edits []edit
-	// table finds a document by its key, for a writer.
-	table []uint32
-	size  int
-}
+// mostPendingPatches is how many bytes of patches may wait for their documents. A block that has more is fetched in parts.
+const mostPendingPatches = 16 << 20
 
-func (u *unpacked) document(i int) []byte { return u.docs[u.starts[i]:u.starts[i+1]] }
+var errTooManyPatches = errors.New("too many patches are pending")
 
-func (u *unpacked) index() {
-	u.starts = append(u.starts, 0)
-	for doc := range stream.Split(u.docs) {
-		u.starts = append(u.starts, u.starts[len(u.starts)-1]+uint32(len(doc)))
-	}
-	u.size += cap(u.docs) + 4*cap(u.starts) + 48*cap(u.edits)
-}
-
-// shelf keeps the blocks of a chain that were used last, for all workers.
-type shelf struct {
-	limits codec.Format
-	jobs   int
-
-	mu    sync.Mutex
-	items []*shelved // the latest last
-}
-
-type shelved struct {
-	level  *level
-	offset int64
-	whole  bool // with the changes applied, and a table
-	load   func() (*unpacked, error)
-	size   int
-}
-
-func (s *shelf) get(l *level, offset int64, whole bool, load func() (*unpacked, error)) (*unpacked, error) {
-	s.mu.Lock()
-	item := &shelved{level: l, offset: offset, whole: whole, load: sync.OnceValues(load)}
-	if i := slices.IndexFunc(s.items, func(own *shelved) bool { return own.level == l && own.offset == offset && own.whole == whole }); i >= 0 {
-		item = s.items[i]
-		s.items = slices.Delete(s.items, i, i+1)
-	}
-	s.items = append(s.items, item)
-	s.mu.Unlock()
-
-	u, err := item.load()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if err == nil {
-		item.size = u.size
-	}
-	free, kept := (16+8*s.jobs)<<20, 0
-	for kept < min(len(s.items), 512) && free >= 0 {
-		kept++
-		free -= s.items[len(s.items)-kept].size
-	}
-	s.items = slices.Delete(s.items, 0, len(s.items)-kept)
-	return u, err
-}
-
-// fetcher is one worker's.
+// fetcher resolves blocks of changes. It is one worker's, and all its buffers are its own.
 type fetcher struct {
 	decoder  *blockDecoder
 	unpacker pack.Unpacker
 	payload  []byte
-	// heap has the documents in the order of their finding, and places says where each is: its offset, and in the low half its size.
-	heap   []byte
-	places []uint64
-	room   int
-	// wants and patches are stacks, with a part for each file on the way down.
-	wants   []want
-	patches []pendingPatch
+
+	// These describe the block that is being resolved.
+	reader *Reader
+	key    string
+	block  *block
+	top    unpacked
+	// tolerant says that a document which cannot be had is left out, where it would otherwise fail the block.
+	tolerant bool
+
+	// found has the documents in the order of their finding, and slots says where each of the block's is.
+	found []byte
+	slots []slot
+	// wants is what the current file is asked for, and deeper what it asks of its base.
+	wants, deeper []want
+	// doubtful is set once the descent has passed a base that is not proved.
+	doubtful   bool
+	pending    []pendingPatch
+	patchBytes []byte
+	// versions hold a document between its patches.
+	versions [2][]byte
+
+	// cost is that of the last block: see cost.go.
+	cost int64
+	// loss is why its first document that was left out could not be had.
+	loss *stream.Problem
+	// failedInBase says that its error is about a file under it, and so names its own place.
+	failedInBase bool
 }
 
-// want is some documents of a collection, and the first of their places.
+// slot is one document of the block that is being resolved.
+type slot struct {
+	// start and size are its place in found. size is 0 until it is found.
+	start, size uint32
+	// patch is 1 more than the index in pending of the first patch to apply, or 0 if there is none.
+	patch    int32
+	doubtful bool
+}
+
+// want is a run of documents of a collection, and the slot of the first.
 type want struct {
-	from         int64
-	count, place int32
-}
-
-type pendingPatch struct {
-	place int32
-	patch []byte
-}
-
-// plainBlock returns the documents of a block of rows or columns.
-func (f *fetcher) plainBlock(dst []byte, r *Reader, names *codec.Names, b *block) ([]byte, error) {
-	if b.count == 0 {
-		return dst, nil
-	}
-	if f.decoder == nil {
-		f.decoder = &blockDecoder{}
-	}
-	sent := sentBlock{block: *b, formats: formatsOf(b, names, r.shelf.limits), bson: dst}
-	err := f.decoder.unpackPlain(&sent, &stream.Chunk{}, func(*stream.Stored) bool { return false })
-	if err == nil && len(sent.bson) != b.bsonSize {
-		err = fmt.Errorf("a document in it is malformed, or past a limit: %w", codec.ErrTooLarge)
-	}
-	return sent.bson, err
-}
-
-// own unpacks what a block holds itself.
-func (f *fetcher) own(r *Reader, names *codec.Names, b *block) (u *unpacked, err error) {
-	u = &unpacked{}
-	if b.layout == Changes {
-		var c changes
-		c, err = parseChanges(b, r.limit, &f.unpacker)
-		if err != nil {
-			return nil, err
-		}
-		u.edits = c.edits
-		u.size = len(c.patches)
-		b.sum = c.sum
-		b = &c.fresh
-	}
-	docs := make([]byte, 0, min(b.bsonSize, largeDocument)+column.Overhang) // the shelf counts all that it has room for
-	u.docs, err = f.plainBlock(docs, r, names, b)
-	u.index()
-	return u, err
-}
-
-// readBlock reads one of a file of the chain. Its data is valid until the next.
-func (f *fetcher) readBlock(l *level, e numbered) (b block, err error) {
-	var head frame
-	head, f.payload, err = l.frameAt(e.offset, e.length, f.payload[:0])
-	if err != nil {
-		return b, err
-	}
-	b, err = parseBlock(f.payload, l.limit)
-	if err != nil || (entry{head, b.extent}) != e.entry {
-		return b, l.unusable(head, cmp.Or(err, errMalformed))
-	}
-	return b, nil
-}
-
-// wholeBlock returns all documents of a block of a file of the chain, in the memory of dst.
-func (f *fetcher) wholeBlock(dst []byte, l *level, key string, e numbered) ([]byte, error) {
-	b, err := f.readBlock(l, e)
-	switch {
-	case err != nil:
-		return dst, err
-	case b.layout == Changes:
-		dst, err = f.apply(dst, l.Reader, l.names, key, &b)
-	default:
-		dst, err = f.plainBlock(dst, l.Reader, l.names, &b)
-	}
-	if err != nil && stream.AsProblem(err, 0) == nil {
-		return dst, l.unusable(e.frame, err)
-	}
-	return dst, err
-}
-
-// apply appends the documents of a block of changes, and checks them.
-func (f *fetcher) apply(dst []byte, r *Reader, names *codec.Names, key string, b *block) ([]byte, error) {
-	if r.base == nil {
-		return dst, fmt.Errorf("it has changes, and the file no base: %w", errMalformed)
-	}
-	u, err := f.own(r, names, b)
-	if err != nil {
-		return dst, err
-	}
-	f.heap = f.heap[:0]
-	if cap(f.heap) < b.bsonSize+b.bsonSize/8 { // a document is there again for each patch
-		f.heap = room.Dense(f.heap, 2*b.bsonSize)
-	}
-	f.wants = f.wants[:0]
-	f.patches = f.patches[:0]
-	f.places = slices.Grow(f.places[:0], b.count)[:b.count]
-	f.room = 4*b.bsonSize + 2*r.limit
-	f.serve(u, want{count: int32(b.count)})
-	if err := f.descend(r, key, 0, 0); err != nil {
-		return dst, err
-	}
-	if cap(dst)-len(dst) < b.bsonSize {
-		dst = slices.Grow(dst, b.bsonSize+b.bsonSize/16) // the next may be a little larger
-	}
-	start := len(dst)
-	for _, place := range f.places {
-		if len(dst)-start <= b.bsonSize {
-			dst = append(dst, f.heap[place>>32:][:uint32(place)]...)
-		}
-	}
-	return dst, b.sum.check(dst[start:])
-}
-
-// serve places the documents of a block that it has itself, and asks for the others. from counts in the block.
-func (f *fetcher) serve(u *unpacked, w want) {
-	if u.edits == nil {
-		f.keep(u, w)
-		return
-	}
-	i := sort.Search(len(u.edits), func(i int) bool { return int64(u.edits[i].first) > w.from }) - 1
-	for ; w.count > 0; i++ {
-		e := &u.edits[i]
-		skipped := w.from - int64(e.first)
-		part := want{from: e.from + skipped, count: min(w.count, e.count-int32(skipped)), place: w.place}
-		if e.kind == editNew {
-			f.keep(u, part)
-		} else {
-			f.wants = append(f.wants, part)
-		}
-		if e.kind == editPatch {
-			f.patches = append(f.patches, pendingPatch{w.place, e.patch})
-		}
-		w = w.after(part.count)
-	}
+	from        int64
+	count, slot int32
 }
 
 func (w want) after(count int32) want {
-	return want{w.from + int64(count), w.count - count, w.place + count}
+	return want{w.from + int64(count), w.count - count, w.slot + count}
 }
 
-func (f *fetcher) keep(u *unpacked, w want) {
-	starts := u.starts[w.from:][:w.count+1]
-	if len(f.heap) > f.room {
-		return
-	}
-	shift := uint64(len(f.heap)) - uint64(starts[0])
-	f.heap = append(f.heap, u.docs[starts[0]:starts[w.count]]...)
-	for i := range w.count {
-		f.places[w.place+i] = (shift+uint64(starts[i]))<<32 | uint64(starts[i+1]-starts[i])
-	}
+// pendingPatch is a part of patchBytes. next is as slot.patch: a patch from a later file.
+type pendingPatch struct {
+	start, end int
+	next       int32
 }
 
-// descend gets from a file's base the wants past one mark, and then applies the patches past another.
-func (f *fetcher) descend(r *Reader, key string, wantMark, patchMark int) error {
-	wantEnd, patchEnd := len(f.wants), len(f.patches)
-	if wantMark < wantEnd {
-		if err := r.ofBase(f.serveAll(r.base, key, wantMark)); err != nil {
-			return err
+// resolve returns the documents of a block of changes, checked, in the memory of dst.
+// If tolerant is set it gives those that can be proved, and f.slots and f.loss tell of the others.
+func (f *fetcher) resolve(dst []byte, r *Reader, names *codec.Names, key string, b *block, tolerant bool) ([]byte, error) {
+	f.reader = r
+	f.key = key
+	f.block = b
+	f.tolerant = tolerant
+	f.loss = nil
+	f.failedInBase = false
+	if err := f.unpack(&f.top, r, names, b, func(size int) []byte { return withRoom(f.top.docs, size) }); err != nil {
+		return dst, err
+	}
+	f.cost = f.top.cost
+	if err := f.fetchAll(); err != nil {
+		f.failedInBase = true
+		return dst, err
+	}
+	if f.loss == nil {
+		dst = f.gather(dst)
+		err := f.top.changes.sum.check(dst)
+		if err == nil || !slices.ContainsFunc(f.slots, func(s slot) bool { return s.doubtful }) {
+			return dst, err
 		}
-		if err := f.descend(r.base.Reader, key, wantEnd, patchEnd); err != nil {
+		if err := f.lose(r.doubt()); err != nil {
+			f.failedInBase = true
+			return dst, err
+		}
+	}
+	for i, s := range f.slots {
+		if s.doubtful {
+			f.slots[i] = slot{}
+		}
+	}
+	return f.gather(dst), nil
+}
+
+// doubt returns what is wrong with the first base under the file that is not proved.
+func (r *Reader) doubt() *stream.Problem {
+	for r.baseProblem == nil && r.base != nil {
+		r = r.base.Reader
+	}
+	return cmp.Or(r.baseProblem, r.in.Origin().Locate(stream.Problemf(-1, "it has changes, and names no base")))
+}
+
+func (f *fetcher) gather(dst []byte) []byte {
+	dst = slices.Grow(withRoom(dst, len(f.found)), len(f.found))
+	for _, s := range f.slots {
+		dst = append(dst, f.found[s.start:][:s.size]...)
+	}
+	return dst
+}
+
+// lose notes why some documents cannot be had, and returns that unless the others are still wanted.
+func (f *fetcher) lose(cause error) error {
+	p := stream.AsProblem(cause, 0)
+	if p == nil || !f.tolerant {
+		return cause
+	}
+	f.loss = cmp.Or(f.loss, p)
+	return nil
+}
+
+// fetchAll fills the slots, in as many parts as it takes to keep the pending patches few.
+func (f *fetcher) fetchAll() error {
+	total := int32(f.block.count)
+	f.found = withRoom(f.found, f.block.bsonSize)
+	f.slots = slices.Grow(f.slots[:0], int(total))[:total]
+	for done, part := int32(0), total; done < total; {
+		part = min(part, total-done)
+		clear(f.slots[done:][:part])
+		foundBefore := len(f.found)
+		switch err := f.descend(want{from: int64(done), count: part, slot: done}); err {
+		case nil:
+			done += part
+		case errTooManyPatches:
+			f.found = f.found[:foundBefore]
+			part = (part + 1) / 2
+		default:
 			return err
 		}
 	}
-	for _, p := range f.patches[patchMark:patchEnd] {
-		if len(f.heap) > f.room {
+	return nil
+}
+
+// descend fetches some documents of the top block, whose numbers count in that block.
+func (f *fetcher) descend(part want) error {
+	f.deeper = f.deeper[:0]
+	f.pending = f.pending[:0]
+	f.patchBytes = f.patchBytes[:0]
+	f.doubtful = false
+	var cursor int
+	if err := f.serve(&f.top, part, &cursor); err != nil {
+		return err
+	}
+	for above := f.reader; len(f.deeper) > 0; above = above.base.Reader {
+		const pendingSize = 24
+		if part.count > 1 && len(f.patchBytes)+pendingSize*len(f.pending) > mostPendingPatches {
+			return errTooManyPatches
+		}
+		if above.base == nil {
+			return f.lose(above.doubt())
+		}
+		f.doubtful = f.doubtful || above.proof == unproved
+		f.wants, f.deeper = f.deeper, f.wants[:0]
+		if err := f.serveFromBase(above); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// serveFromBase takes the wants to the blocks of a file's base.
+func (f *fetcher) serveFromBase(above *Reader) error {
+	slices.SortFunc(f.wants, func(a, b want) int { return cmp.Compare(a.from, b.from) })
+	taken := reach{from: f.wants[0].from}
+	for _, w := range f.wants {
+		taken.to = max(taken.to, w.from+int64(w.count))
+	}
+	taken = taken.widened(f.block)
+
+	blocks := above.base.blocks[f.key]
+	for rest := f.wants; len(rest) > 0; {
+		i := sort.Search(len(blocks), func(i int) bool { return blocks[i].next() > rest[0].from })
+		var err error
+		switch {
+		case i == len(blocks):
+			return f.lose(above.ofBase(above.base.lacks(rest[0].from)))
+		case blocks[i].has(rest[0].from):
+			err = f.serveFromBlock(above, blocks[i], rest, taken)
+			rest = wantsFrom(rest, blocks[i].next())
+		default:
+			err = f.lose(above.ofBase(above.base.lacks(rest[0].from)))
+			rest = wantsFrom(rest, blocks[i].first)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (file *chainFile) lacks(document int64) *stream.Problem {
+	return file.in.Origin().Locate(stream.Problemf(-1, "it lacks document %d of the collection", document+1))
+}
+
+// wantsFrom cuts from sorted wants all documents before a number. It changes them in place, and they stay sorted.
+func wantsFrom(wants []want, number int64) []want {
+	kept := sort.Search(len(wants), func(i int) bool { return wants[i].from >= number })
+	for _, w := range slices.Backward(wants[:kept]) {
+		if before := number - w.from; before < int64(w.count) {
+			kept--
+			wants[kept] = w.after(int32(before))
+		}
+	}
+	return wants[kept:]
+}
+
+// serveFromBlock serves as much of some sorted wants as lies in a block. None starts before it.
+func (f *fetcher) serveFromBlock(above *Reader, e numbered, wants []want, taken reach) error {
+	file := above.base
+	held := f.reader.chain.cache.hold(cacheKey{file: file, at: e.at}, func(u *unpacked) error { return f.load(u, file, e) })
+	defer f.reader.chain.cache.release(held)
+	if held.err != nil {
+		return f.lose(above.ofBase(held.err))
+	}
+	f.cost += taken.share(held.cost, e)
+	var cursor int
+	for _, w := range wants {
+		if w.from >= e.next() {
 			break
 		}
-		patch, place, start := pack.Cursor{Rest: p.patch}, f.places[p.place], len(f.heap)
-		f.heap = applyPatch(f.heap, f.heap[place>>32:][:uint32(place)], &patch, max(r.shelf.limits.MaxDepth, codec.DefaultMaxDepth))
-		f.places[p.place] = uint64(start)<<32 | uint64(len(f.heap)-start)
-		if !patch.Done() {
-			return fmt.Errorf("a patch does not fit its document: %w", errMalformed)
+		w.count = int32(min(int64(w.count), e.next()-w.from))
+		w.from -= e.first
+		if err := f.serve(&held.unpacked, w, &cursor); err != nil {
+			return err
 		}
-	}
-	if len(f.heap) > f.room {
-		return fmt.Errorf("its documents were far larger earlier in the chain: %w", codec.ErrTooLarge)
 	}
 	return nil
 }
 
-func (f *fetcher) serveAll(l *level, key string, mark int) error {
-	wants, blocks := f.wants[mark:], l.blocks[key]
-	slices.SortFunc(wants, func(a, b want) int { return cmp.Compare(a.from, b.from) })
-	var u *unpacked
-	var current numbered
-	for _, w := range wants {
-		for w.count > 0 {
-			if u == nil || w.from < current.first || w.from >= current.first+int64(current.count) {
-				i := sort.Search(len(blocks), func(i int) bool { return blocks[i].first+int64(blocks[i].count) > w.from })
-				if i == len(blocks) {
-					return l.in.Origin().Locate(stream.Problemf(-1, "it has no document %d in the collection", w.from+1))
-				}
-				current = blocks[i]
-				var err error
-				u, err = l.shelf.get(l, current.offset, false, func() (*unpacked, error) { return f.load(l, current) })
-				if err != nil {
-					return err
-				}
+// serve finishes the wanted documents that a block has itself, and asks its base for the others.
+// w.from counts in the block. cursor is the edit at which the last want ended, as the next is most often near.
+func (f *fetcher) serve(u *unpacked, w want, cursor *int) error {
+	edits := u.changes.edits
+	if len(edits) == 0 {
+		return f.finishAll(u, w)
+	}
+	i := *cursor
+	if int64(edits[i].first) > w.from {
+		i = sort.Search(i, func(i int) bool { return int64(edits[i].first) > w.from }) - 1
+	}
+	for w.count > 0 {
+		e := &edits[i]
+		skipped := int32(w.from) - e.first
+		if skipped >= e.count {
+			i++
+			continue
+		}
+		f.cost += costPerStep
+		part := want{from: e.from + int64(skipped), count: min(w.count, e.count-skipped), slot: w.slot}
+		w = w.after(part.count)
+		switch e.kind {
+		case editNew:
+			if err := f.finishAll(u, part); err != nil {
+				return err
 			}
-			count := int32(min(int64(w.count), current.first+int64(current.count)-w.from))
-			f.serve(u, want{w.from - current.first, count, w.place})
-			w = w.after(count)
+		case editPatch:
+			f.notePatch(part.slot, u.changes.patchOf(e))
+			f.askBase(part)
+		default:
+			f.askBase(part)
 		}
+	}
+	*cursor = i
+	return nil
+}
+
+// askBase adds a want, as a part of the one before if it can. So patches alone do not split a run.
+func (f *fetcher) askBase(w want) {
+	if n := len(f.deeper); n > 0 {
+		if last := &f.deeper[n-1]; last.from+int64(last.count) == w.from && last.slot+last.count == w.slot {
+			last.count += w.count
+			return
+		}
+	}
+	f.deeper = append(f.deeper, w)
+}
+
+// notePatch copies a patch, as its block may leave the cache. It comes before those that are noted, which are of later files.
+func (f *fetcher) notePatch(slot int32, patch []byte) {
+	start := len(f.patchBytes)
+	f.patchBytes = append(f.patchBytes, patch...)
+	f.pending = append(f.pending, pendingPatch{start: start, end: len(f.patchBytes), next: f.slots[slot].patch})
+	f.slots[slot].patch = int32(len(f.pending))
+}
+
+// finishAll puts a run of a block's own documents into their slots, each with its patches applied.
+func (f *fetcher) finishAll(u *unpacked, w want) error {
+	for i := range w.count {
+		s := &f.slots[w.slot+i]
+		doc := u.document(int(w.from) + int(i))
+		if s.patch != 0 {
+			doc = f.patched(doc, s.patch)
+		}
+		if doc == nil || len(f.found)+len(doc) > f.block.bsonSize {
+			if err := f.lose(f.misfit()); err != nil {
+				return err
+			}
+			continue
+		}
+		*s = slot{start: uint32(len(f.found)), size: uint32(len(doc)), doubtful: f.doubtful}
+		f.found = append(f.found, doc...)
 	}
 	return nil
 }
 
-func (f *fetcher) load(l *level, e numbered) (*unpacked, error) {
-	b, err := f.readBlock(l, e)
-	if err != nil {
-		return nil, err
+// misfit says why a document came out of its patches wrong.
+func (f *fetcher) misfit() *stream.Problem {
+	switch {
+	case f.loss != nil:
+		return f.loss
+	case f.doubtful:
+		return f.reader.doubt()
 	}
-	if b.layout == Changes && l.base == nil {
-		return nil, l.unusable(e.frame, errMalformed)
+	cause := errors.New("its changes do not fit the documents of its base")
+	return f.reader.in.Origin().Locate(frameProblem(-1, f.block.describe(), cause))
+}
+
+// patched returns a document after a list of patches, valid until the next call, or nil if one does not fit.
+func (f *fetcher) patched(doc []byte, first int32) []byte {
+	depth := max(f.reader.chain.limits.MaxDepth, codec.DefaultMaxDepth)
+	for next, turn := first, 0; next != 0; turn = 1 - turn {
+		p := f.pending[next-1]
+		patch := pack.Cursor{Rest: f.patchBytes[p.start:p.end]}
+		f.cost += patchCost(doc)
+		f.versions[turn] = applyPatch(f.versions[turn][:0], doc, &patch, depth)
+		if !patch.Done() {
+			return nil
+		}
+		doc = f.versions[turn]
+		next = p.next
 	}
-	u, err := f.own(l.Reader, l.names, &b)
-	if err != nil {
-		return nil, l.unusable(e.frame, err)
-	}
-	return u, nil
+	return doc
 }

@@ -43,8 +43,8 @@ func (f *fileWriter) frame(kind byte, payload []byte) {
 
 func (f *fileWriter) packed(raw []byte) []byte { return appendPacked(nil, raw, f.packer, f.method) }
 
-func (f *fileWriter) start(cat *stream.Catalog, base *Base, fields []codec.Field, limit int) {
-	raw := encodeCatalog(cat, base)
+func (f *fileWriter) start(cat *stream.Catalog, o *Options, fields []codec.Field, limit int) {
+	raw := encodeCatalog(cat, o.Base, o.Replaced)
 	if len(raw) > limit || len(cat.Collections)+len(cat.Deprecated) > limit/128 {
 		f.err = stream.WithHint(stream.Problemf(-1, "the %d collections and their metadata are more than a file may hold", len(cat.Collections)), stream.SizeHint)
 	}

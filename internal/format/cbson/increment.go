@@ -4,147 +4,64 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
-	"maps"
+	"math"
 	"math/bits"
-	"path/filepath"
-	"slices"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/cbson/cbson/internal/kit/pack"
+	"github.com/cbson/cbson/internal/kit/room"
 	"github.com/cbson/cbson/internal/stream"
 	"github.com/cbson/cbson/internal/stream/value"
 	"github.com/cbson/cbson/pkg/codec"
 )
-
-// Base is a file that a writer stores only its differences from.
-//
-// A table of all its documents would grow with it, so only a sample of them is noted, each with
-// its block. Those of a new block vote for the blocks of the base that are worth looking into.
-type Base struct {
-	*level
-	link link
-	// anchors gives the block of each document whose key, with that of its collection, has no bit of mask.
-	anchors map[uint64]int32
-	mask    uint64
-}
-
-const (
-	mostAnchors = 1 << 18
-	// incrementBlockSize is as large for rows as for columns, as a block without changes takes room too.
-	incrementBlockSize = 8 << 20
-	// A block refers to those at its own place in the base, and to about mostMoved bytes of others. That bounds the cost of reading it.
-	mostMoved = 20 << 20
-)
-
-// NewBase reads the collections of a file that a catalog has too. The reader is of no other use afterwards.
-func NewBase(r *Reader, catalog *stream.Catalog) (*Base, error) {
-	l, err := r.asLevel()
-	if err != nil {
-		return nil, err
-	}
-	b := &Base{level: l, anchors: map[uint64]int32{}, link: link{name: filepath.Base(r.in.Name), index: l.hash}}
-	var count uint64
-	for _, c := range catalog.Collections {
-		for _, e := range l.blocks[keyOf(c)] {
-			count += uint64(e.count)
-		}
-	}
-	b.mask = 1<<bits.Len64(count/mostAnchors) - 1
-	b.link.content, err = l.content(catalog, func(key string, number int, docs []byte) func() {
-		var found []uint64
-		b.eachAnchor(key, docs, func(anchor uint64) { found = append(found, anchor) })
-		return func() {
-			for _, anchor := range found {
-				if _, taken := b.anchors[anchor]; !taken && len(b.anchors) < 2*mostAnchors {
-					b.anchors[anchor] = int32(number)
-				}
-			}
-		}
-	})
-	return b, err
-}
-
-// idOf returns the element _id if it comes first, as a server has it, and otherwise the whole document.
-func idOf(doc []byte) []byte {
-	const key = "_id\x00"
-	if len(doc) > 5+len(key) && string(doc[5:5+len(key)]) == key {
-		if size := codec.ValueSize(codec.Type(doc[4]), doc[5+len(key):]); size >= 0 {
-			return doc[4:][:1+len(key)+size]
-		}
-	}
-	return doc
-}
-
-func (b *Base) eachAnchor(key string, docs []byte, visit func(uint64)) {
-	salt := xxh3.HashString(key)
-	for doc := range stream.Split(docs) {
-		if anchor := xxh3.Hash(idOf(doc)) ^ salt; anchor&b.mask == 0 {
-			visit(anchor)
-		}
-	}
-}
-
-// candidates returns the blocks of the base to look into, the likeliest first.
-func (b *Base) candidates(key string, first int64, count int, docs []byte) (numbers []int) {
-	blocks, votes := b.blocks[key], map[int]int{}
-	b.eachAnchor(key, docs, func(anchor uint64) {
-		if number, found := b.anchors[anchor]; found && int(number) < len(blocks) {
-			votes[int(number)]++
-		}
-	})
-	for i, e := range blocks {
-		if e.first < first+int64(count) && first < e.first+int64(e.count) {
-			numbers = append(numbers, i)
-			delete(votes, i)
-		}
-	}
-	room := mostMoved
-	for _, i := range slices.SortedFunc(maps.Keys(votes), func(x, y int) int { return cmp.Or(votes[y]-votes[x], x-y) }) {
-		room -= blocks[i].bsonSize
-		// A few documents from afar cost less to store again than their block does to read.
-		if room < 0 || len(blocks) > 4 && votes[i]*int(b.mask+1) < blocks[i].count/256 {
-			break
-		}
-		numbers = append(numbers, i)
-	}
-	return numbers
-}
 
 // differ is a worker's means of finding a block's documents in the base.
 type differ struct {
 	*Base
 	fetcher fetcher
 	editWriter
-	key string
+	key     string
+	anchors []uint64
 	// sources are the candidates. Each is unpacked when it is first needed.
 	sources      []source
 	err          error
 	fresh        []byte
 	patch, trial []byte
+	// taken spans the base's documents that the block uses, and cost is that of reading the block: see cost.go.
+	taken reach
+	cost  int64
 }
 
 type source struct {
 	numbered
-	*unpacked
+	// held is nil until the block is needed.
+	held *cached
+	used bool
 }
 
 func (d *differ) open(s *source) bool {
-	if s.unpacked == nil && d.err == nil {
-		s.unpacked, d.err = d.shelf.get(d.level, s.offset, true, func() (u *unpacked, err error) {
-			u = &unpacked{table: make([]uint32, 1<<bits.Len(uint(s.count+s.count/4)))}
-			u.docs, err = d.fetcher.wholeBlock(nil, d.level, d.key, s.numbered)
-			u.size = 4 * len(u.table)
-			u.index()
-			for i := range len(u.starts) - 1 {
-				if slot := u.slot(idOf(u.document(i))); *slot == 0 {
-					*slot = uint32(i + 1)
-				}
-			}
-			return u, err
-		})
+	if s.held == nil && d.err == nil {
+		s.held = d.chain.cache.hold(cacheKey{file: d.chainFile, at: s.at, resolved: true}, func(u *unpacked) error { return d.load(u, s.numbered) })
+		d.err = s.held.err
 	}
 	return d.err == nil
+}
+
+func (d *differ) load(u *unpacked, e numbered) (err error) {
+	u.docs, err = d.fetcher.wholeBlock(d.chain.cache.buffer(e.bsonSize), d.chainFile, d.key, e)
+	if err != nil {
+		return err
+	}
+	u.cost = d.fetcher.cost
+	u.findStarts(e.count)
+	u.table = make([]uint32, 1<<bits.Len(uint(e.count+e.count/4)))
+	for i := range len(u.starts) - 1 {
+		if slot := u.slot(idOf(u.document(i))); *slot == 0 {
+			*slot = uint32(i + 1)
+		}
+	}
+	return nil
 }
 
 // slot returns the place in the table of the first document with an id, or the empty one where that would go.
@@ -159,8 +76,8 @@ func (u *unpacked) slot(id []byte) *uint32 {
 // at returns the base's document of a number, or nil if no candidate has it.
 func (d *differ) at(number int64) []byte {
 	for i := range d.sources {
-		if s := &d.sources[i]; number >= s.first && number < s.first+int64(s.count) && d.open(s) {
-			return s.document(int(number - s.first))
+		if s := &d.sources[i]; s.has(number) && d.open(s) {
+			return s.held.document(int(number - s.first))
 		}
 	}
 	return nil
@@ -169,49 +86,92 @@ func (d *differ) at(number int64) []byte {
 func (d *differ) find(id []byte) (number int64, doc []byte) {
 	for i := range d.sources {
 		if s := &d.sources[i]; d.open(s) {
-			if slot := *s.slot(id); slot != 0 {
-				return s.first + int64(slot-1), s.document(int(slot - 1))
+			if slot := *s.held.slot(id); slot != 0 {
+				return s.first + int64(slot-1), s.held.document(int(slot - 1))
 			}
 		}
 	}
 	return 0, nil
 }
 
-// compare turns documents into edits, and gathers those that are new. first is the number of the first, from 0.
-func (d *differ) compare(key string, first int64, count int, docs []byte, limits codec.Format) error {
-	d.key, d.err = key, nil
+// use notes that the block needs a document of the base.
+func (d *differ) use(number int64) {
+	d.taken = reach{min(d.taken.from, number), max(d.taken.to, number+1)}
+	for i := range d.sources {
+		if s := &d.sources[i]; s.has(number) {
+			s.used = true
+			return
+		}
+	}
+}
+
+// compare turns the documents of a block into edits, gathers those that are new, and works out the cost.
+func (d *differ) compare(key string, b *block, docs []byte, limits codec.Format) error {
+	first := b.first - 1
+	d.key = key
+	d.err = nil
 	d.editWriter = editWriter{edits: d.edits[:0], patches: d.patches[:0], next: first}
 	d.fresh = d.fresh[:0]
-	for _, number := range d.candidates(key, first, count, docs) {
-		d.sources = append(d.sources, source{numbered: d.blocks[key][number]})
+	d.taken = reach{from: math.MaxInt64}
+	d.cost = costPerBlock
+	d.anchors = d.appendAnchors(d.anchors[:0], key, docs)
+	d.sources = d.sources[:0]
+	for _, e := range d.candidates(key, reach{first, first + int64(b.count)}, d.anchors) {
+		d.sources = append(d.sources, source{numbered: e})
 	}
-	defer func() { d.sources = slices.Delete(d.sources, 0, len(d.sources)) }()
+
 	limits.AllowInvalidUTF8 = true
 	expected := first
 	for doc := range stream.Split(docs) {
-		number, old := expected, d.at(expected)
-		same := bytes.Equal(old, doc)
-		if id := idOf(doc); !same && (old == nil || !bytes.Equal(idOf(old), id)) {
-			// Without an id, one that is not found may be a change of the one that was expected.
-			if found, other := d.find(id); other != nil || len(id) < len(doc) {
-				number, old = found, other
-				same = bytes.Equal(old, doc)
-			}
-		}
-		switch {
-		case same:
-			d.add(editCopy, number)
-		case old != nil && d.makePatch(old, doc, &limits):
-			d.addPatch(number, d.patch)
-		default:
-			d.add(editNew, 0)
-			d.fresh = append(d.fresh, doc...)
-			continue
-		}
-		expected = number + 1
+		expected = d.edit(doc, expected, &limits)
 	}
 	d.flush()
+
+	d.cost += (costPerEdit + costPerStep) * int64(d.count)
+	for _, s := range d.sources {
+		if s.used {
+			d.cost += d.taken.widened(b).share(s.held.cost, s.numbered)
+		}
+		if s.held != nil {
+			d.chain.cache.release(s.held)
+		}
+	}
+	clear(d.sources)
 	return d.err
+}
+
+// edit adds one document, and returns the number in the base at which the next is to be expected.
+func (d *differ) edit(doc []byte, expected int64, limits *codec.Format) int64 {
+	number, old := expected, d.at(expected)
+	same := bytes.Equal(old, doc)
+	if id := idOf(doc); !same && (old == nil || !bytes.Equal(idOf(old), id)) {
+		// Without an id, one that is not found may be a change of the one that was expected.
+		if found, other := d.find(id); other != nil || len(id) < len(doc) {
+			number, old = found, other
+			same = bytes.Equal(old, doc)
+		}
+	}
+	switch {
+	case same:
+		d.add(editCopy, number)
+	case old != nil && d.makePatch(old, doc, limits):
+		d.addPatch(number, d.patch)
+		d.cost += patchCost(old)
+	default:
+		d.add(editNew, 0)
+		d.addFresh(doc)
+		return expected
+	}
+	d.use(number)
+	return number + 1
+}
+
+func (d *differ) addFresh(doc []byte) {
+	if len(d.fresh) > incrementBlockSize/16 && cap(d.fresh) < incrementBlockSize { // growing by steps would leave as much again as garbage
+		d.fresh = room.Sparse(d.fresh, incrementBlockSize)
+	}
+	d.fresh = append(d.fresh, doc...)
+	d.cost += int64(len(doc)) + costPerDocument
 }
 
 // makePatch reports whether a patch is worth it, and has been seen to give the document.
@@ -229,10 +189,12 @@ func (d *differ) makePatch(old, doc []byte, limits *codec.Format) bool {
 }
 
 // encodeChanges is encode for a file with a base. The new documents are a block inside the block.
+// A block that would save little, or be slow to read, is stored whole.
 func (e *blockEncoder) encodeChanges(j *job) {
 	docs, outer, d := j.docs, j.block, e.differ
-	err := d.compare(j.key, outer.first-1, outer.count, docs, e.options.Limits)
-	useful := len(d.fresh) < len(docs)-len(docs)/64
+	err := d.compare(j.key, &outer, docs, e.options.Limits)
+	cheap := e.options.anyCost || !exceeds(d.cost, plainCost(outer.extent), mostCostOfBlock)
+	useful := cheap && len(d.fresh) < len(docs)-len(docs)/64
 	if useful {
 		j.docs = d.fresh
 		j.block.bsonSize = len(d.fresh)

@@ -3,6 +3,8 @@ package cbson
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
+	"slices"
 
 	"github.com/cbson/cbson/internal/kit/pack"
 	"github.com/cbson/cbson/internal/stream/value"
@@ -118,12 +120,13 @@ const (
 
 // edit is some documents of a block of changes.
 type edit struct {
+	// from is the number in the base's collection of the first, from 0, or for new ones that among those.
+	from int64
 	// first is the number in the block of the first, from 0.
 	first, count int32
-	kind         byte
-	// from is the number in the base's collection of the first, from 0, or for new ones that among those.
-	from  int64
-	patch []byte
+	// patchStart and patchEnd are the place of its patch among the block's.
+	patchStart, patchEnd int32
+	kind                 byte
 }
 
 // changes is the data of a block of changes, unpacked.
@@ -135,46 +138,64 @@ type changes struct {
 	fresh block
 }
 
-func parseChanges(b *block, limit int, u *pack.Unpacker) (c changes, err error) {
+func (c *changes) patchOf(e *edit) []byte { return c.patches[e.patchStart:e.patchEnd] }
+
+// parse reads a block of changes, into the memory that c has.
+func (c *changes) parse(b *block, limit int, u *pack.Unpacker) error {
 	in := pack.Cursor{Rest: b.data}
 	c.sum = bsonSum{known: true, crc: in.Uint32()}
-	var lists [2]pack.Cursor
-	for i := 0; i < len(lists) && err == nil; i++ {
-		lists[i], err = unpackWith(u, in.Bytes(), 4*b.bsonSize)
+	longestList := min(4*b.bsonSize, math.MaxInt32)
+	edits, err := unpackWith(u, nil, in.Bytes(), longestList)
+	if err != nil {
+		return err
 	}
-	if err == nil && len(in.Rest) > 0 {
+	patches, err := unpackWith(u, c.patches[:0], in.Bytes(), longestList)
+	if err != nil {
+		return err
+	}
+	c.patches = patches.Rest
+	c.fresh = block{}
+	if len(in.Rest) > 0 {
 		c.fresh, err = parseBlock(in.Rest, limit)
 	}
 	if err != nil {
-		return c, err
+		return err
 	}
-	edits, patches := &lists[0], &lists[1]
-	c.patches = patches.Rest
-	var made, fresh int
-	for next := b.first - 1; len(edits.Rest) > 0 && made < b.count; {
-		code := edits.Int(editKinds * (b.bsonSize + 1))
+	if c.fresh.layout == Changes || c.fresh.bsonSize > b.bsonSize {
+		return errMalformed
+	}
+	return c.parseEdits(b, edits)
+}
+
+func (c *changes) parseEdits(b *block, in pack.Cursor) error {
+	c.edits = slices.Grow(c.edits[:0], min(len(in.Rest)/2+1, b.count)) // most take two bytes
+	var made, fresh, patched int
+	for next := b.first - 1; len(in.Rest) > 0 && made < b.count; {
+		code := in.Int(editKinds * (b.bsonSize + 1))
 		e := edit{first: int32(made), count: int32(code / editKinds), kind: byte(code % editKinds), from: int64(fresh)}
 		if e.kind == editPatch {
-			e.patch = patches.Take(int(e.count))
+			e.patchStart = int32(patched)
+			patched += int(e.count)
+			e.patchEnd = int32(patched)
 			e.count = 1
 		}
 		if e.kind == editNew {
 			fresh += int(e.count)
 		} else {
-			step := edits.Uint()
+			step := in.Uint()
 			e.from = next + (int64(step>>1) ^ -int64(step&1))
 			next = e.from + int64(e.count)
 		}
 		if e.from < 0 || e.from > 1<<60 || e.count == 0 {
-			edits.Fail()
+			in.Fail()
 		}
 		c.edits = append(c.edits, e)
 		made += int(e.count)
 	}
-	if !edits.Done() || !patches.Done() || made != b.count || fresh != c.fresh.count || c.fresh.layout == Changes || c.fresh.bsonSize > b.bsonSize {
-		return c, errMalformed
+	if !in.Done() || patched != len(c.patches) || made != b.count || fresh != c.fresh.count {
+		return errMalformed
 	}
-	return c, nil
+	return nil
 }
 
 // editWriter joins documents into edits.
@@ -182,6 +203,8 @@ type editWriter struct {
 	edits, patches []byte
 	open           edit
 	next           int64
+	// count is how many edits have been written.
+	count int
 }
 
 func (w *editWriter) add(kind byte, from int64) {
@@ -198,10 +221,12 @@ func (w *editWriter) addPatch(from int64, patch []byte) {
 	w.edits = binary.AppendVarint(pack.AppendInts(w.edits, len(patch)*editKinds+editPatch), from-w.next)
 	w.patches = append(w.patches, patch...)
 	w.next = from + 1
+	w.count++
 }
 
 func (w *editWriter) flush() {
 	if e := w.open; e.count > 0 {
+		w.count++
 		w.edits = pack.AppendInts(w.edits, int(e.count)*editKinds+int(e.kind))
 		if e.kind == editCopy {
 			w.edits = binary.AppendVarint(w.edits, e.from-w.next)

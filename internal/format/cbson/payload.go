@@ -27,10 +27,10 @@ func appendPacked(dst, raw []byte, p *pack.Packer, m pack.Method) []byte {
 }
 
 func readPacked(b []byte, limit int) (pack.Cursor, error) {
-	return unpackWith(new(pack.Unpacker), b, limit)
+	return unpackWith(new(pack.Unpacker), nil, b, limit)
 }
 
-func unpackWith(u *pack.Unpacker, b []byte, limit int) (pack.Cursor, error) {
+func unpackWith(u *pack.Unpacker, dst, b []byte, limit int) (pack.Cursor, error) {
 	c := pack.Cursor{Rest: b}
 	m, size := pack.Method(c.Byte()), c.Int(math.MaxInt)
 	if c.Bad {
@@ -38,7 +38,7 @@ func unpackWith(u *pack.Unpacker, b []byte, limit int) (pack.Cursor, error) {
 	} else if size > limit {
 		return c, tooLarge(size, limit)
 	}
-	raw, err := u.Append(nil, c.Rest, m, size)
+	raw, err := u.Append(dst, c.Rest, m, size)
 	return pack.Cursor{Rest: raw}, err
 }
 
@@ -62,6 +62,7 @@ const (
 	tagPrelude
 	tagDeprecated
 	tagBase
+	tagReplaced
 )
 
 func flag(set bool, bit int) int {
@@ -71,12 +72,15 @@ func flag(set bool, bit int) int {
 	return 0
 }
 
-func encodeCatalog(cat *stream.Catalog, base *Base) []byte {
+func encodeCatalog(cat *stream.Catalog, base *Base, replaced []Identity) []byte {
 	var out []byte
 	record := func(tag int, body []byte) { out = pack.AppendBytes(pack.AppendInts(out, tag), body) }
 	if base != nil {
 		record(tagFeature, []byte(incrementFeature))
 		record(tagBase, base.link.encode())
+	}
+	for _, identity := range replaced {
+		record(tagReplaced, identity[:])
 	}
 	for _, c := range cat.Collections {
 		body := pack.AppendInts(nil, flag(c.Metadata != nil, hasMetadata)|flag(c.View, isView)|flag(c.Buckets, hasBuckets)|flag(c.Dumped, wasDumped))
@@ -98,7 +102,7 @@ func encodeCatalog(cat *stream.Catalog, base *Base) []byte {
 // errUnknown marks what is sound but needs a newer release.
 var errUnknown = errors.New("unknown to this release")
 
-// decodeCatalog also notes the base that the catalog names.
+// decodeCatalog also notes the base that the catalog names, and the files that this one replaced.
 func (r *Reader) decodeCatalog(payload []byte) (*stream.Catalog, error) {
 	limit := r.limit
 	c, err := readPacked(payload, limit)
@@ -118,6 +122,11 @@ func (r *Reader) decodeCatalog(payload []byte) (*stream.Catalog, error) {
 			if err != nil {
 				return nil, err
 			}
+		case tagReplaced:
+			if len(body.Rest) != len(Identity{}) {
+				return nil, errMalformed
+			}
+			r.replaced = append(r.replaced, Identity(body.Rest))
 		case tagCollection:
 			flags := body.Uint()
 			coll := &stream.Collection{DB: string(body.Bytes()), Name: string(body.Bytes()), FileName: string(body.Bytes())}

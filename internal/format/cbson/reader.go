@@ -30,12 +30,22 @@ type Reader struct {
 	summaries map[int64][]byte
 	found     *salvaged
 	stored    map[*stream.Collection]int64 // once it is asked for
+	salvages  bool
 
-	// link is set for an increment, and base once that is attached. names are those of a file that is a base.
+	// link is set for an increment. base is what Attach has found for it, and proof how that is known to be right.
 	link  *link
-	base  *level
-	shelf *shelf
+	base  *chainFile
+	proof proof
+	// baseProblem says why base is nil or not proved. chainProblems has all that is known to be wrong under this file.
+	baseProblem   *stream.Problem
+	chainProblems []*stream.Problem
+	chain         *chain
+	// replaced are the files whose place this one has taken.
+	replaced []Identity
+	// names are those of a file that is a base.
 	names *codec.Names
+	// recording, if set, is given the documents as they are read.
+	recording *snapshot
 
 	// Layout and Method say whether any block read so far is columns, or compressed.
 	Layout Layout
@@ -44,7 +54,7 @@ type Reader struct {
 
 // Open reads a file's header and catalog. With salvage, it searches the whole file.
 func Open(in *unwrap.Stream, o *stream.Options) (*Reader, error) {
-	r := &Reader{in: in, limit: bson.MaxSize(&o.Format) + slack}
+	r := &Reader{in: in, limit: bson.MaxSize(&o.Format) + slack, salvages: o.Salvage, chain: newChain(o)}
 	p, damage := checkFileHeader(in.Peek(fileHeaderSize))
 	switch {
 	case o.Salvage && (p == nil || damage):
@@ -105,6 +115,13 @@ func (r *Reader) unexpected(f frame) *stream.Problem {
 // errChecksum marks a frame whose header is sound, so that the next can be found.
 var errChecksum = errors.New("checksum mismatch")
 
+func checksumProblem(at int64, f frame, found uint32) *stream.Problem {
+	last := at + frameHeaderSize + int64(f.length) - 1
+	p := stream.Problemf(at, "the %s frame (bytes %d to %d) is damaged: expected checksum %08x, found %08x", f.name(), at, last, f.crc, found)
+	p.Kind = errChecksum
+	return p
+}
+
 // next reads the frame that comes next in a stream, and appends its payload to dst.
 func (r *Reader) next(in *unwrap.Stream, dst []byte) (frame, []byte, error) {
 	at := in.Offset()
@@ -129,8 +146,7 @@ func (r *Reader) next(in *unwrap.Stream, dst []byte) (frame, []byte, error) {
 		if len(dst) < f.length {
 			p = stream.Problemf(in.Offset(), "the file is cut short: the %s frame at byte %d lacks %d bytes", f.name(), at, f.length-len(dst))
 		} else if crc := checksum(dst); crc != f.crc {
-			p = stream.Problemf(at, "the %s frame (bytes %d to %d) is damaged: expected checksum %08x, found %08x", f.name(), at, f.end()-1, f.crc, crc)
-			p.Kind = errChecksum
+			p = checksumProblem(at, f, crc)
 		}
 	}
 	if p != nil {
@@ -141,10 +157,8 @@ func (r *Reader) next(in *unwrap.Stream, dst []byte) (frame, []byte, error) {
 
 // Read implements stream.Source.
 func (r *Reader) Read(sink stream.Sink, o *stream.Options) error {
-	if r.base != nil && o.Check {
-		if err := r.checkBases(sink, o); err != nil {
-			return err
-		}
+	if err := r.reportChain(sink, o); err != nil {
+		return err
 	}
 	if r.found != nil {
 		return r.readSalvaged(sink, o)
@@ -321,7 +335,9 @@ func (r *Reader) send(sink stream.Sink, o *stream.Options, at int64, b *block, p
 	if b.layout == Changes {
 		sent.reader = r
 		sent.key = keyOf(r.catalog.Collections[b.collection])
+		sent.tolerant = o.Salvage || o.Check
 	}
+	sent.recording = r.recording
 	if o.Fields != nil {
 		sent.fields = o.Fields(r.catalog.Collections[b.collection])
 	}

@@ -14,6 +14,7 @@ import (
 // salvaged is what a search of a damaged file found.
 type salvaged struct {
 	blocks   []foundFrame
+	index    *index // nil if it is lost
 	problems []*stream.Problem
 }
 
@@ -70,6 +71,7 @@ func (r *Reader) search(soundHeader bool) error {
 		}
 		r.found.problems = append(r.found.problems, p)
 	}
+	r.in.ZeroDamagedChunks()
 	var frames []foundFrame
 	sums := map[int64]bsonSum{} // by where their blocks are
 	err := r.walk(func(at int64, f frame, payload []byte, sound bool) error {
@@ -101,6 +103,7 @@ func (r *Reader) search(soundHeader bool) error {
 			x, _ = parseIndex(r.payloadOf(f, nil), f.offset)
 		}
 	}
+	r.found.index = x
 	frames = ownFrames(frames, x)
 	if err := r.recoverHead(frames, x); err != nil {
 		return err

@@ -29,6 +29,8 @@ type Options struct {
 	Dictionary *codec.Dictionary
 	// Base, if set, makes the file an increment.
 	Base *Base
+	// Replaced names files with the very same documents. An increment that rests on one of them takes this file for it at once.
+	Replaced []Identity
 	// Observe, if set, is told of each block in order, as it is written.
 	Observe func(BlockInfo)
 	// Unchecked writes columns without decoding them first. It is for a file that is only measured.
@@ -40,6 +42,8 @@ type Options struct {
 
 	// tamper lets a test stand in for a fault of the encoder.
 	tamper func(columns []byte)
+	// anyCost lets a test write chains that are slow to read, as the first release with increments did.
+	anyCost bool
 }
 
 // BlockInfo tells what a block cost.
@@ -97,7 +101,7 @@ func NewWriter(w io.Writer, cat *stream.Catalog, o Options) *Writer {
 	wr.shared.dictionary = cmp.Or(o.Dictionary, &codec.Dictionary{})
 	wr.loan.from = cmp.Or(o.Spares, &Spares{})
 	wr.out = fileWriter{w: w, packer: &wr.loan.take().packer, catalog: cat, method: o.Method, observe: o.Observe, version: wr.shared.dictionary.Version}
-	wr.out.start(cat, o.Base, wr.shared.dictionary.Fields(), bson.MaxSize(&o.Limits)+slack)
+	wr.out.start(cat, &o, wr.shared.dictionary.Fields(), bson.MaxSize(&o.Limits)+slack)
 	wr.pool = ordered.Start(o.Jobs, buffers+2, func() func(*job) { return newBlockEncoder(&wr.options, &wr.shared, wr.loan.take()).work() }, wr.out.block)
 	return wr
 }
@@ -254,6 +258,9 @@ func (w *Writer) Close() error {
 		err = w.End(i)
 	}
 	err = cmp.Or(err, w.pool.Wait())
+	if w.options.Base != nil {
+		w.options.Base.Release()
+	}
 	if err != nil {
 		return err
 	}

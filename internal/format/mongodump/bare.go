@@ -38,10 +38,10 @@ func bareName(file string) string {
 }
 
 // DescribeFile is Describe for a file on disk.
-func DescribeFile(file string) (*stream.Collection, error) {
+func DescribeFile(file string, watch unwrap.Watch) (*stream.Collection, error) {
 	dir, base := filepath.Split(file)
 	abs, _ := filepath.Abs(dir) // without it, the database has the default name
-	return Describe(filepath.Base(abs), base, func(name string) (*unwrap.Stream, error) { return unwrap.Open(dir+name, unwrap.Watch{}) })
+	return Describe(filepath.Base(abs), base, func(name string) (*unwrap.Stream, error) { return unwrap.Open(dir+name, watch) })
 }
 
 // Describe returns the collection in a file that is read by itself: its name and its

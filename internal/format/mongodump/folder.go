@@ -268,13 +268,13 @@ func sendFile(file unwrap.File, c *stream.Collection, sink stream.Sink, o *strea
 
 // AdoptPrelude takes the prelude.json of the folder above, as mongorestore does,
 // if this is one database's folder on disk and has none.
-func (f *Folder) AdoptPrelude(dir string) {
+func (f *Folder) AdoptPrelude(dir string, watch unwrap.Watch) {
 	if f.catalog.Prelude != nil || !f.isDatabase {
 		return
 	}
 	for _, name := range []string{preludeName, preludeName + ".gz"} {
 		above := unwrap.File{Open: func() (*unwrap.Stream, error) {
-			return unwrap.Open(filepath.Join(filepath.Dir(dir), name), unwrap.Watch{})
+			return unwrap.Open(filepath.Join(filepath.Dir(dir), name), watch)
 		}}
 		if text, err := readSmall(&above); err == nil {
 			f.catalog.Prelude = text

@@ -42,7 +42,7 @@ func Verify(file *convert.Input, catalog *convert.Catalog, written Digests) erro
 		return err
 	}
 	got := file.Catalog()
-	if len(got.Collections) != len(catalog.Collections) || !bytes.Equal(got.Prelude, catalog.Prelude) ||
+	if len(got.Collections) != len(catalog.Collections) || !bytes.Equal(got.Prelude, catalog.Prelude) || got.PreludeDB != catalog.PreludeDB ||
 		!bytes.Equal(got.ArchiveHeader, catalog.ArchiveHeader) || !slices.Equal(got.Deprecated, catalog.Deprecated) {
 		return stream.Problemf(-1, "the catalog does not read back as it was written")
 	}

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"io"
+	"io/fs"
 	"os"
 	"slices"
 	"unicode/utf8"
@@ -170,12 +171,12 @@ func Of(in *convert.Input, visit func(name []byte)) (*Schema, error) {
 // maxFile is more than the largest dictionary takes as JSON.
 const maxFile = 128 << 20
 
-// Load reads a schema file of any form.
-func Load(path string) (*Schema, error) {
+// Load reads a schema file of any form. opened is as in convert.Options.
+func Load(path string, opened func(string, fs.FileInfo) error) (*Schema, error) {
 	if info, err := os.Stat(path); err != nil {
 		return nil, err
 	} else if info.Mode().IsRegular() {
-		in, err := convert.Open(convert.Options{}, path)
+		in, err := convert.Open(convert.Options{Opened: opened}, path)
 		if err == nil {
 			defer in.Close()
 			if in.Format() == format.CBSON || in.Format() == format.BLite {
@@ -183,7 +184,7 @@ func Load(path string) (*Schema, error) {
 			}
 		}
 	}
-	in, err := unwrap.Open(path, unwrap.Watch{})
+	in, err := unwrap.Open(path, unwrap.Watch{Opened: opened})
 	if err != nil {
 		return nil, err
 	}

@@ -13,7 +13,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
+	"strings"
 	"sync"
 	"syscall"
 )
@@ -128,6 +130,20 @@ func begin(disk FS, path string, replace bool, old fs.FileInfo, create func(temp
 	return p, nil
 }
 
+var temporaryName = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^\.(.+)\.[A-Z2-7]{8}\.tmp$`) })
+
+// FinalName returns the name, up to 40 characters, that an unfinished output of some name was to have.
+func FinalName(name string) (final string, unfinished bool) {
+	if !strings.HasSuffix(name, ".tmp") {
+		return "", false
+	}
+	match := temporaryName().FindStringSubmatch(name)
+	if match == nil {
+		return "", false
+	}
+	return match[1], true
+}
+
 // keepMode gives the output the mode of what it replaces.
 func (p *pending) keepMode(old fs.FileInfo) error {
 	if old == nil {
@@ -158,7 +174,7 @@ func (p *pending) commit(rename func() error) error {
 	if err := rename(); err != nil {
 		return err
 	}
-	return p.syncFolder(filepath.Dir(p.final))
+	return SyncFolder(p.fs, filepath.Dir(p.final))
 }
 
 // discard removes what is under the temporary name.
@@ -169,17 +185,17 @@ func (p *pending) discard() {
 	delete(unfinished.names, p.temp)
 }
 
-func (p *pending) sync(path string, flag int) error {
-	f, err := p.fs.OpenFile(path, flag, 0)
+func syncFile(disk FS, path string, flag int) error {
+	f, err := disk.OpenFile(path, flag, 0)
 	if err != nil {
 		return err
 	}
 	return errors.Join(f.Sync(), f.Close())
 }
 
-// syncFolder makes new names last, where the system can.
-func (p *pending) syncFolder(path string) error {
-	if err := p.sync(path, os.O_RDONLY); !isUnsupported(err) {
+// SyncFolder makes new names last, where the system can.
+func SyncFolder(disk FS, path string) error {
+	if err := syncFile(disk, path, os.O_RDONLY); !isUnsupported(err) {
 		return err
 	}
 	return nil

@@ -78,6 +78,12 @@ func (f *File) Commit() error {
 	return f.commit(f.claimName)
 }
 
+// CommitAs gives the file another name in its folder, after Commit has found the first one taken.
+func (f *File) CommitAs(name string) error {
+	f.final = filepath.Join(filepath.Dir(f.final), name)
+	return f.commit(f.claimName)
+}
+
 // claimName names the file by a link, which fails if the name has been taken meanwhile.
 func (f *File) claimName() error {
 	err := f.fs.Link(f.temp, f.final)

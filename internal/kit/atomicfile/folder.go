@@ -99,7 +99,7 @@ func (f *Folder) makeFolder(path string) error {
 // Commit syncs all in the folder and gives it its name.
 func (f *Folder) Commit() error {
 	for _, path := range f.files {
-		if err := f.sync(path, os.O_WRONLY); err != nil {
+		if err := syncFile(f.fs, path, os.O_WRONLY); err != nil {
 			return err
 		}
 	}
@@ -107,7 +107,7 @@ func (f *Folder) Commit() error {
 		return err
 	}
 	for _, path := range slices.Backward(f.folders) {
-		if err := f.syncFolder(path); err != nil {
+		if err := SyncFolder(f.fs, path); err != nil {
 			return err
 		}
 	}

@@ -1,0 +1,124 @@
+package backup
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/cbson/cbson/internal/format/night"
+	"github.com/cbson/cbson/internal/kit/atomicfile"
+	"github.com/cbson/cbson/internal/kit/human"
+	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/internal/unwrap"
+)
+
+// Plan is what a prune does to each night.
+type Plan struct {
+	// Fates has the nights, oldest first.
+	Fates []*Fate
+	// unfinished are the temporary files of nights, which a backup or a prune left when it was killed.
+	unfinished []string
+}
+
+// Fate is what becomes of one night.
+type Fate struct {
+	night.Night
+	// Reasons say why it is kept. Without any it is dropped.
+	Reasons []string
+	// base is the night that it rests on, or nil if that is none or cannot be told.
+	base *Fate
+}
+
+// Dropped reports whether the night is deleted.
+func (f *Fate) Dropped() bool { return len(f.Reasons) == 0 }
+
+// Rewritten reports whether the night is kept and its base is not, so that it has to be written again.
+func (f *Fate) Rewritten() bool { return !f.Dropped() && f.base != nil && f.base.Dropped() }
+
+// Count returns how many nights pass a test, such as (*Fate).Dropped.
+func (p *Plan) Count(test func(*Fate) bool) (count int) {
+	for _, fate := range p.Fates {
+		if test(fate) {
+			count++
+		}
+	}
+	return count
+}
+
+// find returns the fate of the night that a file's name stands for, or nil.
+func (p *Plan) find(name string) *Fate {
+	if i := slices.IndexFunc(p.Fates, func(f *Fate) bool { return f.Name == unwrap.TrimCompression(name) }); i >= 0 {
+		return p.Fates[i]
+	}
+	return nil
+}
+
+// Plan applies a policy to the folder, and changes nothing. Only nights that are named as they were written are
+// its business. Any other .cbson file stays as it is, and so keeps the night that it rests on.
+func (f *Folder) Plan(policy Policy) (*Plan, error) {
+	if policy == (Policy{}) {
+		return nil, stream.Hinted("give --keep-last, --keep-daily, --keep-weekly or --keep-monthly", "this would keep no night at all")
+	}
+	names, err := f.names()
+	if err != nil {
+		return nil, err
+	}
+	if len(night.Among(names)) == 0 {
+		return nil, f.errNoNights()
+	}
+	plan := &Plan{}
+	var own, others []string
+	for _, name := range names {
+		final, unfinished := atomicfile.FinalName(name)
+		switch {
+		case unfinished && isOwn(final):
+			plan.unfinished = append(plan.unfinished, name)
+		case isOwn(name):
+			own = append(own, name)
+		case path.Ext(unwrap.TrimCompression(name)) == ".cbson" && !unwrap.IsLitter(name):
+			others = append(others, name)
+		}
+	}
+	nights := night.Among(own)
+	for i, reasons := range policy.reasons(nights) {
+		plan.Fates = append(plan.Fates, &Fate{Night: nights[i], Reasons: reasons})
+	}
+	for _, fate := range plan.Fates {
+		if file, err := f.describe(fate.Name); err == nil { // if it is to be kept, reading it fails too
+			fate.base = plan.find(file.Base)
+		}
+	}
+	for _, name := range others {
+		file, err := f.describe(name)
+		if err != nil {
+			f.Report(stream.Warningf("whether %s rests on a night cannot be told: %v", name, err))
+		} else if base := plan.find(file.Base); base != nil {
+			base.Reasons = append(base.Reasons, name+" rests on it")
+		}
+	}
+	return plan, nil
+}
+
+func isOwn(name string) bool {
+	n, ok := night.Named(name)
+	return ok && !n.Wrapped()
+}
+
+func (f *Folder) errNoNights() error {
+	return stream.Hinted("backup --into writes them", "%s has no nights", f.Path)
+}
+
+// Text returns the plan as a table.
+func (p *Plan) Text() string {
+	rows := [][]string{{"night", "action", "reason"}}
+	for _, fate := range p.Fates {
+		action := "keep"
+		if fate.Dropped() {
+			action = "drop"
+		} else if fate.Rewritten() {
+			action = "keep, rewritten"
+		}
+		rows = append(rows, []string{fate.String(), action, human.Clean(strings.Join(fate.Reasons, ", "))})
+	}
+	return human.Table("lll", rows)
+}
