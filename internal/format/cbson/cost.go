@@ -11,16 +11,16 @@ const (
 	costPerEdit = 8
 	costPerStep = 8
 	// A patch costs costPerPatch, and a share of its document's size.
-	costPerPatch   = 16
-	bytesPerCharge = 5
+	costPerPatch   = 64
+	bytesPerCharge = 4
 )
 
 // The limits on the cost of reading, in percent of that of the same documents in a full file.
 const (
 	// mostCostOfBlock is the point past which a writer stores a block whole, so that no chain grows slow, however long.
-	mostCostOfBlock = 250
+	mostCostOfBlock = 230
 	// mostCostOfBase is the point past which a chain had better end. It leaves room for one more increment.
-	mostCostOfBase = 190
+	mostCostOfBase = 170
 	// costAllowance is granted beside those, as it takes only about a millisecond.
 	costAllowance = 512 << 10
 )

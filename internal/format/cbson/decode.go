@@ -105,7 +105,7 @@ func (d *blockDecoder) unpackChanges(b *sentBlock, c *stream.Chunk, yield func(*
 	if err != nil {
 		return err
 	}
-	d.sizes = appendSizes(d.sizes[:0], b.bson)
+	d.sizes = append(d.sizes[:0], d.fetcher.sizes...)
 	if d.fetcher.loss != nil {
 		return d.yieldProved(b, c, yield)
 	}
@@ -236,6 +236,7 @@ func (b *sentBlock) formatOf(r row) *codec.Format {
 func (d *blockDecoder) transcode(b *sentBlock) error {
 	b.bson = slices.Grow(b.bson[:0], min(b.bsonSize, 4*len(d.raw))+16)
 	d.rows = d.rows[:0]
+	d.sizes = d.sizes[:0]
 	complete := true
 	for at := 0; at < len(d.raw); {
 		r := row{plain: d.raw[at+3]&plainMark != 0}
@@ -249,6 +250,7 @@ func (d *blockDecoder) transcode(b *sentBlock) error {
 			out, err = lenient.AppendBSON(b.bson, d.raw[at:r.end])
 		}
 		if err == nil {
+			d.sizes = append(d.sizes, int32(len(out)-len(b.bson)))
 			b.bson = out
 		} else {
 			complete = false

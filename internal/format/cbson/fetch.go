@@ -46,6 +46,8 @@ type fetcher struct {
 	// versions hold a document between its patches.
 	versions [2][]byte
 
+	// sizes are those of the documents that were returned last: ownSizes, or the decoder's.
+	sizes, ownSizes []int32
 	// cost is that of the last block: see cost.go.
 	cost int64
 	// loss is why its first document that was left out could not be had.
@@ -125,9 +127,14 @@ func (r *Reader) doubt() *stream.Problem {
 
 func (f *fetcher) gather(dst []byte) []byte {
 	dst = slices.Grow(withRoom(dst, len(f.found)), len(f.found))
+	f.ownSizes = f.ownSizes[:0]
 	for _, s := range f.slots {
-		dst = append(dst, f.found[s.start:][:s.size]...)
+		if s.size > 0 {
+			dst = append(dst, f.found[s.start:][:s.size]...)
+			f.ownSizes = append(f.ownSizes, int32(s.size))
+		}
 	}
+	f.sizes = f.ownSizes
 	return dst
 }
 

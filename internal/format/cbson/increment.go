@@ -54,7 +54,7 @@ func (d *differ) load(u *unpacked, e numbered) (err error) {
 		return err
 	}
 	u.cost = d.fetcher.cost
-	u.findStarts(e.count)
+	u.setStarts(d.fetcher.sizes)
 	u.table = make([]uint32, 1<<bits.Len(uint(e.count+e.count/4)))
 	for i := range len(u.starts) - 1 {
 		if slot := u.slot(idOf(u.document(i))); *slot == 0 {

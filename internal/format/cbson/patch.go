@@ -75,28 +75,22 @@ func comesSoon(members value.Members, name []byte) bool {
 func applyPatch(dst, doc []byte, patch *pack.Cursor, depth int) []byte {
 	dst, start := codec.BeginDocument(dst)
 	rest := doc[4 : len(doc)-1]
-	next := func() (key, body []byte) {
-		end := bytes.IndexByte(rest, 0) + 1
-		if end < 2 || codec.ValueSize(codec.Type(rest[0]), rest[end:]) < 0 {
-			patch.Fail()
-			return nil, nil
-		}
-		key = rest[:end]
-		body = rest[end:][:codec.ValueSize(codec.Type(rest[0]), rest[end:])]
-		rest = rest[end+len(body):]
-		return key, body
-	}
 	for code := patch.Uint(); code != patchEnd && !patch.Bad; code = patch.Uint() {
-		kept := rest
+		kept := 0
 		for i := code / patchSteps; i > 0 && !patch.Bad; i-- {
-			next()
+			_, size := measureElement(rest[kept:], patch)
+			kept += size
 		}
-		dst = append(dst, kept[:len(kept)-len(rest)]...)
+		dst = append(dst, rest[:kept]...)
+		rest = rest[kept:]
 		if code%patchSteps == patchInsert {
 			dst = append(dst, patch.Bytes()...)
 			continue
 		}
-		switch key, body := next(); {
+		keySize, size := measureElement(rest, patch)
+		key, body := rest[:keySize], rest[keySize:size]
+		rest = rest[size:]
+		switch {
 		case patch.Bad || code%patchSteps == patchDrop:
 		case code%patchSteps == patchReplace:
 			dst = append(append(append(dst, patch.Byte()), key[1:]...), patch.Bytes()...)
@@ -107,6 +101,18 @@ func applyPatch(dst, doc []byte, patch *pack.Cursor, depth int) []byte {
 		}
 	}
 	return codec.EndDocument(append(dst, rest...), start)
+}
+
+// measureElement returns the size of the first element's type and name, and its whole size. If there is none, it fails the patch.
+func measureElement(elements []byte, patch *pack.Cursor) (keySize, size int) {
+	keySize = bytes.IndexByte(elements, 0) + 1
+	if keySize >= 2 {
+		if valueSize := codec.ValueSize(codec.Type(elements[0]), elements[keySize:]); valueSize >= 0 {
+			return keySize, keySize + valueSize
+		}
+	}
+	patch.Fail()
+	return 0, 0
 }
 
 // An edit is a varint of its count times editKinds plus its kind. One that takes from the base

@@ -140,7 +140,7 @@ func (s *snapshot) finish() bool {
 	return true
 }
 
-// documents returns those of a block, in the memory of dst.
+// documents returns those of a block, in the memory of dst, and sets f.sizes.
 func (s *snapshot) documents(dst []byte, e numbered, f *fetcher) (_ []byte, err error) {
 	block := s.blocks[e.at]
 	packed := block.data
@@ -149,6 +149,8 @@ func (s *snapshot) documents(dst []byte, e numbered, f *fetcher) (_ []byte, err 
 		packed = f.payload
 	}
 	docs, unpackErr := f.unpacker.Append(dst[:0], packed, pack.S2, e.bsonSize)
+	f.ownSizes = appendSizes(f.ownSizes[:0], docs)
+	f.sizes = f.ownSizes
 	return docs, cmp.Or(err, unpackErr)
 }
 

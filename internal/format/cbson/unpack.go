@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"unsafe"
 
 	"github.com/cbson/cbson/internal/stream"
@@ -26,14 +27,12 @@ type unpacked struct {
 
 func (u *unpacked) document(i int) []byte { return u.docs[u.starts[i]:u.starts[i+1]] }
 
-func (u *unpacked) findStarts(count int) {
-	if cap(u.starts) <= count {
-		u.starts = make([]uint32, 0, count+1)
-	}
-	u.starts = append(u.starts[:0], 0)
+// setStarts takes the sizes of the documents.
+func (u *unpacked) setStarts(sizes []int32) {
+	u.starts = append(slices.Grow(u.starts[:0], len(sizes)+1), 0)
 	var end uint32
-	for doc := range stream.Split(u.docs) {
-		end += uint32(len(doc))
+	for _, size := range sizes {
+		end += uint32(size)
 		u.starts = append(u.starts, end)
 	}
 }
@@ -58,8 +57,9 @@ func (f *fetcher) readBlock(file *chainFile, e numbered) (b block, err error) {
 	return b, nil
 }
 
-// decodePlain returns the documents of a block of rows or columns, in the memory of dst.
+// decodePlain returns the documents of a block of rows or columns, in the memory of dst, and sets f.sizes.
 func (f *fetcher) decodePlain(dst []byte, r *Reader, names *codec.Names, b *block) ([]byte, error) {
+	f.sizes = nil
 	if b.count == 0 {
 		return dst[:0], nil
 	}
@@ -71,6 +71,7 @@ func (f *fetcher) decodePlain(dst []byte, r *Reader, names *codec.Names, b *bloc
 	if err == nil && len(sent.bson) != b.bsonSize {
 		err = fmt.Errorf("a document in it is malformed, or past a limit: %w", codec.ErrTooLarge)
 	}
+	f.sizes = f.decoder.sizes
 	return sent.bson, err
 }
 
@@ -88,7 +89,7 @@ func (f *fetcher) unpack(u *unpacked, r *Reader, names *codec.Names, b *block, b
 		return err
 	}
 	u.changes.fresh.data = nil // it is the payload's, which is used again
-	u.findStarts(own.count)
+	u.setStarts(f.sizes)
 	u.cost = plainCost(own.extent) + costPerEdit*int64(len(u.changes.edits))
 	return nil
 }
@@ -98,7 +99,7 @@ func (f *fetcher) load(u *unpacked, file *chainFile, e numbered) (err error) {
 	cache := &f.reader.chain.cache
 	if file.snapshot != nil {
 		u.docs, err = file.snapshot.documents(cache.buffer(e.bsonSize), e, f)
-		u.findStarts(e.count)
+		u.setStarts(f.sizes)
 		return err
 	}
 	b, err := f.readBlock(file, e)
@@ -111,7 +112,7 @@ func (f *fetcher) load(u *unpacked, file *chainFile, e numbered) (err error) {
 	return nil
 }
 
-// wholeBlock returns all documents of a block of a file of the chain, in the memory of dst, and sets f.cost.
+// wholeBlock returns all documents of a block of a file of the chain, in the memory of dst, and sets f.sizes and f.cost.
 func (f *fetcher) wholeBlock(dst []byte, file *chainFile, key string, e numbered) ([]byte, error) {
 	f.cost = plainCost(e.extent)
 	f.failedInBase = false
