@@ -59,9 +59,6 @@ func NewBase(r *Reader, name string, catalog *stream.Catalog) (*Base, error) {
 	}
 	b.mask = 1<<bits.Len64(count/mostAnchors) - 1
 	b.link.content, err = file.content(catalog, b)
-	if r.base != nil { // the cache holds the base's blocks as they resolve, beside those that they are made of
-		r.chain.cache.budget += r.chain.cache.budget / 2
-	}
 	return b, err
 }
 

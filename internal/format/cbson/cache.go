@@ -2,6 +2,7 @@ package cbson
 
 import (
 	"container/list"
+	"slices"
 	"sync"
 
 	"github.com/cbson/cbson/internal/format/cbson/column"
@@ -44,16 +45,18 @@ type cached struct {
 	key     cacheKey
 	once    sync.Once
 	holders int
+	// unread is how many of its documents no block has reached yet.
+	unread  int64
 	size    int
 	element *list.Element // in idle
 }
 
-// hold returns a block, which load fills if the cache lacks it. It must be released, also if it has an error.
-func (c *blockCache) hold(key cacheKey, load func(*unpacked) error) *cached {
+// hold returns a block of so many documents, which load fills if the cache lacks it. It must be released, also if it has an error.
+func (c *blockCache) hold(key cacheKey, documents int, load func(*unpacked) error) *cached {
 	c.mu.Lock()
 	entry := c.entries[key]
 	if entry == nil {
-		entry = &cached{key: key}
+		entry = &cached{key: key, unread: int64(documents)}
 		c.entries[key] = entry
 	} else if entry.holders == 0 {
 		c.idle.Remove(entry.element)
@@ -72,11 +75,18 @@ func (c *blockCache) hold(key cacheKey, load func(*unpacked) error) *cached {
 	return entry
 }
 
-func (c *blockCache) release(entry *cached) {
+// release gives a block back, and says how many of its documents lay within the holder's reach.
+// A collection is read from start to end, so a block that has been covered is not needed again.
+func (c *blockCache) release(entry *cached, reached int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	entry.holders--
-	if entry.holders == 0 {
+	entry.unread -= reached
+	switch {
+	case entry.holders > 0:
+	case entry.unread <= 0:
+		c.drop(entry)
+	default:
 		entry.element = c.idle.PushBack(entry)
 	}
 }
@@ -85,16 +95,24 @@ func (c *blockCache) release(entry *cached) {
 func (c *blockCache) evict(more int) {
 	for c.size+more > c.budget && c.idle.Len() > 0 {
 		entry, _ := c.idle.Remove(c.idle.Front()).(*cached) // the list has nothing else
-		delete(c.entries, entry.key)
-		c.size -= entry.size
-		if cap(entry.docs) >= leastRecycled {
-			c.spare = append(c.spare, entry.docs[:0])
-		}
+		c.drop(entry)
 	}
-	const mostSpare = 2
-	for len(c.spare) > mostSpare {
-		c.spare[0] = nil
-		c.spare = c.spare[1:]
+}
+
+func (c *blockCache) drop(entry *cached) {
+	delete(c.entries, entry.key)
+	c.size -= entry.size
+	if cap(entry.docs) < leastRecycled {
+		return
+	}
+	c.spare = append(c.spare, entry.docs[:0])
+	spareSize := 0
+	for _, spare := range c.spare {
+		spareSize += cap(spare)
+	}
+	for len(c.spare) > 1 && c.size+spareSize > c.budget {
+		spareSize -= cap(c.spare[0])
+		c.spare = slices.Delete(c.spare, 0, 1)
 	}
 }
 
@@ -108,7 +126,7 @@ func (c *blockCache) buffer(size int) []byte {
 	c.evict(size)
 	for i, spare := range c.spare {
 		if size+column.Overhang <= cap(spare) && cap(spare) <= 3*size {
-			c.spare = append(c.spare[:i:i], c.spare[i+1:]...)
+			c.spare = slices.Delete(c.spare, i, i+1)
 			return spare
 		}
 	}

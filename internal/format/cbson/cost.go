@@ -49,8 +49,10 @@ func (r reach) widened(b *block) reach {
 	return r
 }
 
-// share returns the part of the cost of a base's block that falls within the reach.
+// within returns how many documents of a base's block lie within the reach.
+func (r reach) within(b numbered) int64 { return min(r.to, b.next()) - max(r.from, b.first) }
+
+// share returns the part of the cost of a base's block that falls to those.
 func (r reach) share(cost int64, b numbered) int64 {
-	within := min(r.to, b.next()) - max(r.from, b.first)
-	return int64(float64(within) / float64(b.count) * float64(cost))
+	return int64(float64(r.within(b)) / float64(b.count) * float64(cost))
 }

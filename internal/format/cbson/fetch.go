@@ -246,8 +246,8 @@ func wantsFrom(wants []want, number int64) []want {
 // serveFromBlock serves as much of some sorted wants as lies in a block. None starts before it.
 func (f *fetcher) serveFromBlock(above *Reader, e numbered, wants []want, taken reach) error {
 	file := above.base
-	held := f.reader.chain.cache.hold(cacheKey{file: file, at: e.at}, func(u *unpacked) error { return f.load(u, file, e) })
-	defer f.reader.chain.cache.release(held)
+	held := f.reader.chain.cache.hold(cacheKey{file: file, at: e.at}, e.count, func(u *unpacked) error { return f.load(u, file, e) })
+	defer f.reader.chain.cache.release(held, taken.within(e))
 	if held.err != nil {
 		return f.lose(above.ofBase(held.err))
 	}

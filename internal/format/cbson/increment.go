@@ -42,7 +42,7 @@ type source struct {
 
 func (d *differ) open(s *source) bool {
 	if s.held == nil && d.err == nil {
-		s.held = d.chain.cache.hold(cacheKey{file: d.chainFile, at: s.at, resolved: true}, func(u *unpacked) error { return d.load(u, s.numbered) })
+		s.held = d.chain.cache.hold(cacheKey{file: d.chainFile, at: s.at, resolved: true}, s.count, func(u *unpacked) error { return d.load(u, s.numbered) })
 		d.err = s.held.err
 	}
 	return d.err == nil
@@ -128,12 +128,13 @@ func (d *differ) compare(key string, b *block, docs []byte, limits codec.Format)
 	d.flush()
 
 	d.cost += (costPerEdit + costPerStep) * int64(d.count)
+	taken := d.taken.widened(b)
 	for _, s := range d.sources {
 		if s.used {
-			d.cost += d.taken.widened(b).share(s.held.cost, s.numbered)
-		}
-		if s.held != nil {
-			d.chain.cache.release(s.held)
+			d.cost += taken.share(s.held.cost, s.numbered)
+			d.chain.cache.release(s.held, taken.within(s.numbered))
+		} else if s.held != nil {
+			d.chain.cache.release(s.held, 0)
 		}
 	}
 	clear(d.sources)
