@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cbson/cbson/internal/job/schema"
 	"github.com/cbson/cbson/internal/testkit"
@@ -91,5 +92,30 @@ func TestEncryptedOpens(t *testing.T) {
 	catalog, docs := contents(t, convert.Options{Passphrase: func() (string, error) { return "corpus", nil }}, "v1/locked.cbson")
 	if !reflect.DeepEqual(catalog, wantCatalog) || !bytes.Equal(docs, wantDocs) {
 		t.Error("locked.cbson does not give its source")
+	}
+}
+
+// The release that wrote these chains could not read their last files.
+func TestChainsWithManyOrLargeVersionsOpen(t *testing.T) {
+	for _, c := range []struct {
+		chain, last              string
+		count, counter, textSize int
+	}{{"counters", "36.cbson", 8000, 36, 1000}, {"shrunk", "2.cbson", 1400, 1, 40}} {
+		var want strings.Builder
+		for id := range c.count {
+			fmt.Fprintf(&want, `{_id: %d, n: %d, text: %q}`, id, c.counter, strings.Repeat("x", c.textSize))
+		}
+		if _, docs := contents(t, convert.Options{Member: c.last}, "v1/"+c.chain+".tar.zst"); !bytes.Equal(docs, testkit.BSON(want.String())) {
+			t.Errorf("%s gives other documents", c.chain)
+		}
+	}
+}
+
+func TestPrunedNightsOpen(t *testing.T) {
+	for day := 2; day <= 3; day++ {
+		_, want := contents(t, convert.Options{Skip: int64(day)}, "dump")
+		if _, docs := contents(t, convert.Options{At: time.Date(2026, 1, day, 0, 0, 0, 0, time.UTC)}, "v1/nights"); !bytes.Equal(docs, want) {
+			t.Errorf("night %d gives other documents", day)
+		}
 	}
 }

@@ -9,6 +9,9 @@
 // documents. Memory does not grow with the input, and no output depends on the
 // number of jobs.
 //
+// A folder of nightly backups opens as its newest night, or that of [Options].At, and
+// [EachNight] goes through them all.
+//
 // Documents are plain BSON bytes, so the official driver's bson.Unmarshal and
 // bson.Marshal take them to and from Go structs: see the examples.
 //

@@ -40,9 +40,11 @@ func write(t testing.TB, o Options, runs ...[]byte) []byte {
 
 // collector is the plainest sink.
 type collector struct {
-	chunk    stream.Chunk
-	scratch  any
-	only     string
+	chunk   stream.Chunk
+	scratch any
+	only    string
+	// goesOn makes a bad block a problem to note, not the end.
+	goesOn   bool
 	docs     []byte
 	problems []string
 }
@@ -66,10 +68,10 @@ func (c *collector) Send() (failure error) {
 		return failure == nil
 	})
 	c.chunk = (stream.Chunk{})
-	if err != nil {
-		return err
+	if p := stream.AsProblem(err, 0); p != nil && c.goesOn {
+		return c.Report(p)
 	}
-	return failure
+	return cmp.Or(err, failure)
 }
 
 func (c *collector) read(r io.Reader, o stream.Options) *collector {

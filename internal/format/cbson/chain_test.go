@@ -22,17 +22,21 @@ import (
 // folder is files by their names.
 type folder map[string][]byte
 
+func (f folder) stream(name string) *unwrap.Stream {
+	return unwrap.New(name, bytes.NewReader(f[name]), unwrap.Watch{})
+}
+
 func (f folder) beside(name string) []Place {
 	return []Place{{Path: name, Beside: f.beside, Open: func() (*unwrap.Stream, error) {
 		if f[name] == nil {
 			return nil, fs.ErrNotExist
 		}
-		return unwrap.New(name, bytes.NewReader(f[name]), unwrap.Watch{}), nil
+		return f.stream(name), nil
 	}}}
 }
 
 func (f folder) open(name string, o *stream.Options) (*Reader, error) {
-	r, err := Open(unwrap.New(name, bytes.NewReader(f[name]), unwrap.Watch{}), o)
+	r, err := Open(f.stream(name), o)
 	if err != nil {
 		return nil, err
 	}
@@ -40,7 +44,7 @@ func (f folder) open(name string, o *stream.Options) (*Reader, error) {
 }
 
 func (f folder) read(name, only string, o stream.Options) *collector {
-	c := &collector{only: only}
+	c := &collector{only: only, goesOn: o.Salvage}
 	o.Format.AllowInvalidUTF8 = true
 	r, err := f.open(name, &o)
 	if err == nil {
@@ -209,6 +213,21 @@ func FuzzIncrement(f *testing.F) {
 	f.Fuzz(func(_ *testing.T, file []byte) {
 		files["2"] = resealed(file)
 		files.read("2", "", stream.Options{Format: codec.Format{MaxSize: 1 << 16}})
+		files.read("2", "", stream.Options{Format: codec.Format{MaxSize: 1 << 16}, Salvage: true})
+	})
+}
+
+func FuzzBase(f *testing.F) {
+	files, docs := shortChain(f)
+	f.Add(files["1"])
+	f.Fuzz(func(t *testing.T, file []byte) {
+		files["1"] = resealed(file)
+		got := files.read("2", "", stream.Options{Format: codec.Format{MaxSize: 1 << 16}, Salvage: true})
+		for doc := range stream.Split(got.docs) {
+			if !slices.ContainsFunc(docs, func(own []byte) bool { return bytes.Equal(own, doc) }) {
+				t.Fatalf("salvage made up %x", doc)
+			}
+		}
 	})
 }
 
