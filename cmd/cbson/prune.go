@@ -46,7 +46,7 @@ need their key, and stay encrypted.`,
 	cmd.Flags().BoolVar(&o.dryRun, "dry-run", false, "only print what would be kept and dropped")
 	inGroup(cmd, groupOutput, func() {
 		addStorageFlags(cmd, &o.storage)
-		o.lockFlags.add(cmd)
+		o.add(cmd)
 	})
 	cmd.Flags().Lookup("recipient").Usage = "rewrite encrypted nights for this public `KEY`, or those in a file (repeatable; default: that of --identity)"
 	cmd.Flags().Lookup("encrypt").Usage = "rewrite encrypted nights for the passphrase, whatever they had"

@@ -187,16 +187,16 @@ func (s *simulation) restore(files map[string]string) {
 
 // interrupt runs a command, with a failure or a kill at one of the disk calls that it makes.
 // A kill leaves the folder as it was at that call.
-func (s *simulation) interrupt(stdin []byte, args ...string) (status int, output string) {
+func (s *simulation) interrupt(stdin []byte, args ...string) {
 	before, rehearsal := testkit.Files(s, s.dir), &testDisk{}
-	status, output = s.run(rehearsal, stdin, args...)
+	s.run(rehearsal, stdin, args...)
 	if len(rehearsal.calls) == 0 {
-		return status, output
+		return
 	}
 	s.restore(before)
 	at, kills := 1+s.IntN(len(rehearsal.calls)), s.IntN(2) == 0
 	var atKill map[string]string
-	status, output = s.run(&testDisk{hook: func(number int, _, _ string) error {
+	status, output := s.run(&testDisk{hook: func(number int, _, _ string) error {
 		if number != at {
 			return nil
 		}
@@ -212,7 +212,6 @@ func (s *simulation) interrupt(stdin []byte, args ...string) (status int, output
 	} else {
 		s.seen[args[0]+" failed"]++
 	}
-	return exitIO, output
 }
 
 func (s *simulation) backup(interrupted bool) {

@@ -151,11 +151,9 @@ func (a *adding) follow(nights []night.Night, tonight night.Night) error {
 	if len(nights) == 0 {
 		return nil
 	}
-	neighbour, err := night.At(nights, tonight.Time)
-	first := err != nil
-	if first {
-		neighbour = nights[0]
-	}
+	// The neighbour is the night before, or for one that is older than all, the night after.
+	earlier, _ := slices.BinarySearchFunc(nights, tonight.Time, func(n night.Night, t time.Time) int { return n.Time.Compare(t) })
+	neighbour := nights[max(earlier-1, 0)]
 	if newest := nights[len(nights)-1]; a.Time.IsZero() && newest.Time.After(tonight.Time) {
 		warning := stream.Warningf("the night of %v lies in the future, so that one counts as the newest, and not this one", newest)
 		a.Report(stream.WithHint(warning, "check the clock"))
@@ -165,7 +163,7 @@ func (a *adding) follow(nights []night.Night, tonight night.Night) error {
 		const hint = "give --recipient or --encrypt, or --full to go on without encryption"
 		return stream.Hinted(hint, "%s is encrypted, and this night would not be", a.pathOf(neighbour.Name))
 	}
-	if first {
+	if earlier == 0 {
 		return nil
 	}
 	a.before = file
