@@ -117,7 +117,7 @@ func NewArchiveWriter(w io.Writer, cat *stream.Catalog, o WriterOptions) (*Archi
 		a.maxOpen = max(int(e.Int32()), 1)
 	}
 	a.add([]byte(Magic), header)
-	plainSeries := keepsSeriesNames(text(header, "server_version"))
+	plainSeries := keepsSeriesNames(text(header, "server_version")) && !VersionsOf(cat).toolsPrefixSeries()
 	for _, e := range x.collections {
 		a.declare(e, plainSeries)
 	}

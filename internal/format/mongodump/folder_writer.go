@@ -62,7 +62,7 @@ func NewFolderWriter(folder Destination, cat *stream.Catalog, o WriterOptions) (
 
 // fileNames returns those of a collection's two files, without a suffix of compression.
 func (w *FolderWriter) fileNames(e *exported) (data, metadata string) {
-	data = stem(e.DataName()) + dataSuffix
+	data = stem(e.dataName) + dataSuffix
 	metadata = stem(e.Name) + metadataSuffix
 	oldStem, suffix := fileKind(e.FileName)
 	if !isPlainName(e.FileName) || oldStem+suffix != e.FileName || suffix == metadataSuffix || nameOf(oldStem) != e.Name {
@@ -74,7 +74,7 @@ func (w *FolderWriter) fileNames(e *exported) (data, metadata string) {
 	if w.suffix != "" { // mongorestore skips x.bin.gz without a word
 		suffix = dataSuffix
 	}
-	if !e.Buckets {
+	if e.dataName == e.Name {
 		data = oldStem + suffix
 	}
 	return data, oldStem + metadataSuffix

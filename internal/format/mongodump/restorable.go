@@ -78,7 +78,9 @@ type exported struct {
 	*stream.Collection
 	db       string
 	metadata []byte // nil for none
-	tooLarge bool   // a document has been warned of
+	// dataName is the collection name that its documents go by in a folder.
+	dataName string
+	tooLarge bool // a document has been warned of
 }
 
 // export is what both writers decide before the first document.
@@ -95,9 +97,15 @@ func newExport(cat *stream.Catalog, report func(*stream.Problem)) (*export, erro
 	for _, c := range cat.Collections {
 		listsIndexes[c.DB] = listsIndexes[c.DB] || c.Name == systemIndexes
 	}
+	versions := VersionsOf(cat)
+	olderTools := keepsSeriesNames(versions.ServerVersion) && versions.toolsPrefixSeries()
 	named, warned := map[[2]string]bool{}, map[string]bool{}
 	for _, c := range cat.Collections {
 		e := &exported{Collection: c, db: x.dbs[c.DB], metadata: ExportedMetadata(c)}
+		e.dataName = c.DataName()
+		if olderTools && !c.View && ParseMetadata(c.Metadata).Type == typeTimeSeries {
+			e.dataName = stream.BucketsPrefix + c.Name
+		}
 		if c.IsOplog() {
 			e.db = ""
 		}

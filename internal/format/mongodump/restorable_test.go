@@ -84,6 +84,10 @@ func TestArchiveIsInMongorestoresOrder(t *testing.T) {
 		"db.system.buckets.a db.system.buckets.a. db.system.buckets.b db.system.buckets.b.": {
 			"db/a.metadata.json": series, "db/b.metadata.json": series, "db/b.bson": doc,
 		},
+		"db.system.buckets.a db.system.buckets.a.": {
+			"prelude.json": `{"ServerVersion":"8.3.7","ToolVersion":"100.13.0"}`, "db/a.metadata.json": series, "db/system.buckets.a.bson": doc,
+		},
+		"db.b db.b.": {"prelude.json": `{"ServerVersion":"8.3.7","ToolVersion":"100.16.0"}`, "db/b.metadata.json": series, "db/b.bson": doc},
 		"db.a db.a.": {"prelude.json": `{"ServerVersion":"8.3.0"}`, "db/a.metadata.json": series, "db/system.buckets.a.bson": doc},
 	} {
 		dir := folderOf(t, content)

@@ -40,11 +40,19 @@ func restorableVersion(version string) string {
 }
 
 // keepsSeriesNames reports whether a server's time series are dumped without "system.buckets.".
-func keepsSeriesNames(version string) bool {
+func keepsSeriesNames(version string) bool { return isAtLeast(version, 8, 3) }
+
+// toolsPrefixSeries reports whether the tools are known to be from before 100.16. Those write
+// and expect "system.buckets." whatever the server.
+func (v Versions) toolsPrefixSeries() bool {
+	return restorableVersion(v.ToolVersion) != noVersion && !isAtLeast(v.ToolVersion, 100, 16)
+}
+
+func isAtLeast(version string, major, minor int) bool {
 	parts := versionPattern().FindStringSubmatch(restorableVersion(version))
-	major, _ := strconv.Atoi(parts[1]) // the pattern admits only digits
-	minor, _ := strconv.Atoi(parts[2])
-	return cmp.Or(major-8, minor-3) >= 0
+	ownMajor, _ := strconv.Atoi(parts[1]) // the pattern admits only digits
+	ownMinor, _ := strconv.Atoi(parts[2])
+	return cmp.Or(ownMajor-major, ownMinor-minor) >= 0
 }
 
 // exportedPrelude returns the prelude.json of an exported folder, or nil for none.
