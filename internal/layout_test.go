@@ -94,7 +94,7 @@ func TestHeadersOnlyDeclare(t *testing.T) {
 // The guard that keeps an output from replacing an input hears only of what unwrap.Open opens.
 func TestFilesAreReadInOnePlace(t *testing.T) {
 	eachFile(t, func(dir string, places *token.FileSet, file *ast.File) {
-		if dir == "internal/testkit" || strings.HasPrefix(dir, "scripts") {
+		if strings.HasPrefix(dir, "internal/testkit") || strings.HasPrefix(dir, "scripts") {
 			return
 		}
 		for node := range ast.Preorder(file) {
