@@ -80,6 +80,9 @@ func (o *backupOptions) run(a *app, args []string) error {
 	if err := o.checkInput(in); err != nil {
 		return err
 	}
+	if !in.Night().IsZero() {
+		a.report(stream.Warningf("the input is a folder of nights, so this is a copy of %s", in.Name()))
+	}
 	a.startProgress(in, &o.input.bytesRead, nil)
 	added, err := folder.Add(in, backup.AddOptions{Time: o.time, Full: o.full, ByPassphrase: o.encrypt})
 	if err != nil {

@@ -103,7 +103,7 @@ func (f *baseFinder) bundle(file string, info fs.FileInfo) (_ location, ok bool)
 	listErr := t.list()
 	return location{prefix: file, open: func(name string) (*unwrap.Stream, error) {
 		if listErr != nil {
-			return nil, listErr
+			return nil, cbson.Unreadable(listErr)
 		}
 		for _, member := range slices.Backward(t.files) {
 			if path.Base(member.Path) == name {
@@ -199,4 +199,23 @@ func Outline(r Request) (_ *cbson.Outline, name string, _ error) {
 	}
 	outline, err := reader.Outline()
 	return outline, o.NameAsBase(), err
+}
+
+// BaseOf returns the name of the file that a .cbson file rests on, or "" if it is no increment.
+// A damaged file is searched for that, as salvage would still use its base.
+func BaseOf(r Request) (string, error) {
+	r.withoutBases = true
+	o, err := Open(r)
+	if stream.AsProblem(err, 0) != nil {
+		r.Options.Salvage = true
+		o, err = Open(r)
+	}
+	if err != nil {
+		return "", err
+	}
+	defer o.Close()
+	if reader, ok := o.Source.(*cbson.Reader); ok {
+		return reader.BaseName(), nil
+	}
+	return "", nil
 }

@@ -17,7 +17,11 @@ import (
 
 // candidates returns what can be read, of the first kind that there is any of.
 func (t *tree) candidates() ([]candidate, error) {
-	for _, find := range []func() ([]candidate, error){t.nightsAtRoot, t.dataDirectories, t.dumps, t.perconaBackups, t.looseTables, t.singleFiles} {
+	return firstFound(t.nightsAtRoot, t.dataDirectories, t.dumps, t.perconaBackups, t.looseTables, t.singleFiles)
+}
+
+func firstFound(finders ...func() ([]candidate, error)) ([]candidate, error) {
+	for _, find := range finders {
 		if found, err := find(); len(found) > 0 || err != nil {
 			return found, err
 		}

@@ -40,15 +40,21 @@ func (t *tree) nightFolders() (found []candidate) {
 		}
 		if nights := night.Among(names); len(nights) > 0 {
 			open := func() error { return t.openNight(nights, files) }
-			found = append(found, candidate{path: dir, what: human.Plural(len(nights), "night"), files: byFolder[dir], open: open})
+			found = append(found, candidate{path: dir, what: human.Plural(len(nights), "night"), files: byFolder[dir], open: open, isNights: true})
 		}
 	}
 	return found
 }
 
-// nightsAtRoot returns the folder that was named, if it has nights. Nothing else that lies there is taken for the input then.
+// nightsAtRoot returns the folder that is being read, if it has nights. If a dump or a data directory
+// lies there too, either may be meant, unless the request's member names the folder.
 func (t *tree) nightsAtRoot() ([]candidate, error) {
-	return slices.DeleteFunc(t.nightFolders(), func(c candidate) bool { return c.path != t.root }), nil
+	found := slices.DeleteFunc(t.nightFolders(), func(c candidate) bool { return c.path != t.root })
+	if len(found) == 0 || t.request.Member != "" {
+		return found, nil
+	}
+	others, err := firstFound(t.dataDirectories, t.dumps, t.perconaBackups)
+	return append(found, others...), err
 }
 
 func (t *tree) openNight(nights []night.Night, files map[string]unwrap.File) error {

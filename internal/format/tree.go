@@ -31,10 +31,11 @@ type tree struct {
 // candidate is something in a tree that can be read.
 type candidate struct {
 	// path is its file or folder, as a request's Member would name it.
-	path  string
-	what  string
-	files []unwrap.File
-	open  func() error
+	path     string
+	what     string
+	files    []unwrap.File
+	open     func() error
+	isNights bool
 }
 
 // openTree opens what is in a folder, a tar or a zip.
@@ -61,7 +62,7 @@ func (o *Opened) openTree() error {
 	case len(candidates) > 1:
 		return t.several(candidates)
 	}
-	t.warnOfOthers(candidates[0].files)
+	t.warnOfOthers(candidates[0])
 	return candidates[0].open()
 }
 
@@ -169,16 +170,20 @@ func (t *tree) identifyFile(file unwrap.File) (*Opened, error) {
 	return inner, nil
 }
 
-func (t *tree) warnOfOthers(read []unwrap.File) {
+func (t *tree) warnOfOthers(read candidate) {
 	isRead := map[string]bool{}
-	for _, file := range read {
+	for _, file := range read.files {
 		isRead[file.Path] = true
 	}
 	others := slices.DeleteFunc(slices.Clone(t.files), func(f unwrap.File) bool { return isRead[f.Path] })
 	if len(others) == 0 {
 		return
 	}
-	p := stream.Warningf("files that are no part of a dump are not read: %d, such as %s", len(others), others[0].Path)
+	kind := "part of a dump"
+	if read.isNights {
+		kind = "nights"
+	}
+	p := stream.Warningf("files that are no %s are not read: %d, such as %s", kind, len(others), others[0].Path)
 	p.File, p.Kind = t.Name, stream.ErrNotice
 	t.problems = append(t.problems, p)
 }

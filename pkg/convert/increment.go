@@ -3,7 +3,6 @@ package convert
 import (
 	"errors"
 	"io"
-	"os"
 	"slices"
 
 	"github.com/cbson/cbson/internal/format"
@@ -42,8 +41,7 @@ func (o *WriterOptions) loadBase(catalog *Catalog) (*cbson.Base, error) {
 	if base != nil {
 		base.Release()
 	}
-	_, unreadable := errors.AsType[*os.PathError](err)
-	if !unreadable && !errors.Is(err, ErrCostly) && stream.AsProblem(err, 0) == nil {
+	if _, wrong := errors.AsType[*UsageError](err); wrong || o.Base.ctx.Err() != nil {
 		return nil, err
 	}
 	o.WithoutBase(err)

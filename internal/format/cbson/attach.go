@@ -195,7 +195,7 @@ func (a *attacher) open(place Place) (*chainFile, error) {
 	a.top.in.OwnStream(in)
 	spoolErr := in.Spool()
 	if spoolErr != nil && (!a.top.salvages || stream.AsProblem(spoolErr, 0) == nil) {
-		return nil, spoolErr
+		return nil, Unreadable(spoolErr)
 	}
 	file, err := a.load(in, false)
 	if a.top.salvages && (spoolErr != nil || stream.AsProblem(err, 0) != nil) {
@@ -205,6 +205,15 @@ func (a *attacher) open(place Place) (*chainFile, error) {
 		file.found.problems = append(file.found.problems, stream.AsProblem(spoolErr, 0))
 	}
 	return file, err
+}
+
+// Unreadable returns the error of a file that is there, so that it is not taken for the file's absence.
+// That would happen if the folder for temporary files were missing.
+func Unreadable(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return errors.New(err.Error())
+	}
+	return err
 }
 
 // load reads a base by its index, or searches all of it for what is whole.

@@ -76,6 +76,9 @@ func TestSalvageGivesWhatAChainProves(t *testing.T) {
 		// Nothing says that these files are the right ones, so only whole blocks of file 2 are proved.
 		"the full file cut in its last block": {[]func(folder){func(f folder) { f["0"] = f["0"][:frameOffset(t, f["0"], kindBlock, 3)] }}, [2]int{20, 40}},
 		"a block of a flattened base":         {[]func(folder){flatten, flip("1", kindBlock, 2)}, [2]int{20, 40}},
+		"a wrong base that rests on the right one": {[]func(folder){func(f folder) {
+			f.write(t, "1", "0", state{"a": counted(10, 15, 1, filler)}, Options{}, 1<<20)
+		}}, [2]int{0, 50}},
 		"a base with another text in ten documents": {[]func(folder){func(f folder) {
 			other := slices.Concat(counted(0, 10, 1, strings.ToUpper(filler)), counted(10, 40, 1, filler))
 			f.write(t, "1", "", state{"a": other}, Options{}, 1<<20)

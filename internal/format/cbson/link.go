@@ -42,3 +42,11 @@ func parseLink(body []byte) (*link, error) {
 func isFileName(name string) bool {
 	return filepath.IsLocal(name) && filepath.Base(name) == name && !strings.Contains(name, "\x00")
 }
+
+// BaseName returns the name of the file that this one rests on, or "" if it is no increment.
+func (r *Reader) BaseName() string {
+	if r.link == nil {
+		return ""
+	}
+	return r.link.name
+}

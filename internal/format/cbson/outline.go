@@ -25,9 +25,7 @@ func (r *Reader) Outline() (*Outline, error) {
 		return nil, err
 	}
 	o := &Outline{Documents: map[*stream.Collection]int64{}, Catalog: r.catalog, Identities: r.identities(x), Dictionary: &codec.Dictionary{}}
-	if r.link != nil {
-		o.Base = r.link.name
-	}
+	o.Base = r.BaseName()
 	if err := addNames(o.Dictionary, x.names); err != nil {
 		return nil, r.in.Origin().Locate(frameProblem(-1, "the dictionary in the index", err))
 	}

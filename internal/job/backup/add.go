@@ -226,6 +226,11 @@ func (a *adding) dropBase(reason error) {
 		a.added.WhyFull = "the last chain has grown slow to read"
 		return
 	}
+	if errors.Is(reason, unwrap.ErrLocked) {
+		a.added.WhyFull = "the night before cannot be opened"
+		a.Report(stream.WithHint(stream.Warningf("%v", reason), "that is to be expected on the first night with a new key"))
+		return
+	}
 	a.added.WhyFull = "the night before cannot be built on"
 	warning := stream.Warningf("the night before is damaged or cannot be read, so this one is a full file: %v", reason)
 	a.Report(stream.WithHint(warning, "cbson validate "+filepath.Clean(a.Path)+" says which nights are lost"))

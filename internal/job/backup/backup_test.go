@@ -76,3 +76,15 @@ func TestLosses(t *testing.T) {
 		t.Errorf("an input without collections gives %v", got)
 	}
 }
+
+// This is the last check before a deletion, for a plan that has come out wrong.
+func TestAKeptNightThatNeedsADroppedOneIsNoticed(t *testing.T) {
+	f := &Folder{Path: testkit.Root() + "/corpus/v1/nights"}
+	plan, err := f.Plan(Policy{Last: 1})
+	testkit.Check(t, err)
+	if err := f.checkApart(plan.Fates[1], plan); err == nil || !strings.Contains(err.Error(), "still needs 2026-01-02") {
+		t.Errorf("got %v", err)
+	}
+	plan.Fates[0].Reasons = []string{"last"}
+	testkit.Check(t, f.checkApart(plan.Fates[1], plan))
+}

@@ -105,13 +105,19 @@ type File struct {
 // Describe reads as much of a file as it can without its bases.
 func Describe(path string, o convert.Options) (file File, err error) {
 	var onlooker agefile.Onlooker
-	file.Outline, file.Name, err = format.Outline(format.Request{
-		Path: path, Format: format.CBSON, Watch: unwrap.Watch{Opened: o.Opened},
-		Keys:    unwrap.Keys{Identities: o.Identities, Passphrase: o.Passphrase, Onlooker: &onlooker},
-		Options: stream.Options{Format: codec.Format{MaxDepth: o.MaxDepth, MaxSize: o.MaxSize}},
-	})
+	request := requestFor(path, o)
+	request.Keys.Onlooker = &onlooker
+	file.Outline, file.Name, err = format.Outline(request)
 	file.Header = onlooker.Header
 	return file, err
+}
+
+func requestFor(path string, o convert.Options) format.Request {
+	return format.Request{
+		Path: path, Format: format.CBSON, Watch: unwrap.Watch{Opened: o.Opened},
+		Keys:    unwrap.Keys{Identities: o.Identities, Passphrase: o.Passphrase},
+		Options: stream.Options{Format: codec.Format{MaxDepth: o.MaxDepth, MaxSize: o.MaxSize}},
+	}
 }
 
 func (f *Folder) describe(name string) (File, error) { return Describe(f.pathOf(name), f.Reading) }

@@ -1,10 +1,18 @@
 package backup
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/cbson/cbson/internal/format"
 	"github.com/cbson/cbson/internal/format/night"
 	"github.com/cbson/cbson/internal/kit/atomicfile"
 	"github.com/cbson/cbson/internal/kit/human"
@@ -27,6 +35,8 @@ type Fate struct {
 	Reasons []string
 	// base is the night that it rests on, or nil if that is none or cannot be told.
 	base *Fate
+	// links are the nights that it leads to, if it is a symbolic link and is dropped.
+	links []*Fate
 }
 
 // Dropped reports whether the night is deleted.
@@ -54,7 +64,7 @@ func (p *Plan) find(name string) *Fate {
 }
 
 // Plan applies a policy to the folder, and changes nothing. Only nights that are named as they were written are
-// its business. Any other .cbson file stays as it is, and so keeps the night that it rests on.
+// its business. Any other .cbson file stays as it is, and so keeps the night that it rests on or links to.
 func (f *Folder) Plan(policy Policy) (*Plan, error) {
 	if policy == (Policy{}) {
 		return nil, stream.Hinted("give --keep-last, --keep-daily, --keep-weekly or --keep-monthly", "this would keep no night at all")
@@ -88,15 +98,74 @@ func (f *Folder) Plan(policy Policy) (*Plan, error) {
 			fate.base = plan.find(file.Base)
 		}
 	}
+	if len(nights) > 0 && nights[len(nights)-1].Time.After(time.Now()) {
+		f.Report(stream.Warningf("the night of %v lies in the future, and the rules count back from there", nights[len(nights)-1]))
+	}
+	if plan.Count((*Fate).Dropped) == 0 {
+		return plan, nil
+	}
+	if err := f.keepBases(plan, others); err != nil {
+		return nil, err
+	}
+	f.keepLinked(plan, names)
+	return plan, nil
+}
+
+// keepBases keeps the nights that some other files rest on.
+func (f *Folder) keepBases(plan *Plan, others []string) error {
 	for _, name := range others {
-		file, err := f.describe(name)
-		if err != nil {
-			f.Report(stream.Warningf("whether %s rests on a night cannot be told: %v", name, err))
-		} else if base := plan.find(file.Base); base != nil {
+		if _, err := os.Stat(f.pathOf(name)); errors.Is(err, fs.ErrNotExist) || len(plan.linkedFrom(f.pathOf(name), f.Path)) > 0 {
+			continue // it is a link to nothing, or to a night
+		}
+		baseName, err := format.BaseOf(requestFor(f.pathOf(name), f.Reading))
+		if p := stream.AsProblem(err, 0); p != nil {
+			doubt := stream.Problemf(-1, "whether %s rests on a night cannot be told: %v", name, p)
+			return stream.WithHint(doubt, cmp.Or(p.Hint, "mend it")+", or if it needs no night, move it out of the folder")
+		} else if err != nil {
+			return fmt.Errorf("whether %s rests on a night cannot be told: %w", name, err)
+		}
+		if base := plan.find(baseName); base != nil {
 			base.Reasons = append(base.Reasons, name+" rests on it")
 		}
 	}
-	return plan, nil
+	return nil
+}
+
+// keepLinked keeps the nights that a symbolic link in the folder leads to, unless the link is a night that is dropped.
+func (f *Folder) keepLinked(plan *Plan, names []string) {
+	for _, name := range names {
+		own := plan.find(name)
+		for _, target := range plan.linkedFrom(f.pathOf(name), f.Path) {
+			if own != nil && own.Name == name && own.Dropped() {
+				own.links = append(own.links, target)
+			} else {
+				target.Reasons = append(target.Reasons, name+" links to it")
+			}
+		}
+	}
+}
+
+// linkedFrom returns the nights of a folder that a path leads through or to, if it is a symbolic link.
+func (p *Plan) linkedFrom(link, dir string) (fates []*Fate) {
+	const mostLinks = 40
+	folder, err := os.Stat(dir)
+	for i := 0; i < mostLinks && err == nil; i++ {
+		var target string
+		target, err = os.Readlink(link)
+		if err != nil {
+			break
+		}
+		if !filepath.IsAbs(target) { // joining would drop a ".." that follows a linked folder
+			parent, _ := filepath.Split(link)
+			target = parent + target
+		}
+		link = target
+		parent, name := filepath.Split(link)
+		if info, err := os.Stat(parent + "."); err == nil && os.SameFile(info, folder) && isOwn(name) && p.find(name) != nil {
+			fates = append(fates, p.find(name))
+		}
+	}
+	return fates
 }
 
 func isOwn(name string) bool {

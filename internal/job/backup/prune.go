@@ -37,7 +37,7 @@ func (f *Folder) Prune(policy Policy) (*Plan, error) {
 	}
 	plan, err := f.Plan(policy)
 	if err != nil {
-		return nil, err
+		return nil, withNothingDeleted(err)
 	}
 	if plan.Count((*Fate).Dropped) > 0 {
 		if err := f.secure(plan); err != nil {
@@ -111,7 +111,8 @@ func (f *Folder) readThrough(fate *Fate) (chain []string, _ error) {
 	if p, ok := errors.AsType[*convert.Problem](err); ok {
 		own := stream.Problemf(-1, "the night of %v is to be kept, and cannot be read: %v", fate, p)
 		own.Kind = p.Kind
-		own.Hint = "mend it from another copy, or save what --salvage gives and move it out of the folder"
+		own.Hint = "bring the damaged file back from a copy; or else first save what --salvage gives of this night and of every " +
+			"later one of its chain, as those need it, and only then move them all out of the folder"
 		if errors.Is(p, unwrap.ErrLocked) || p.Hint == stream.SizeHint {
 			own.Hint = p.Hint
 		}
@@ -149,11 +150,10 @@ func (f *Folder) recipientsOf(chain []string) ([]age.Recipient, error) {
 
 func (f *Folder) recipientsLike(header agefile.Header, path string) (recipients []age.Recipient, _ error) {
 	switch {
-	case len(f.Recipients) > 0:
-		if len(f.Recipients) < len(header) {
-			f.Report(stream.Warningf("%s is encrypted to %d keys, and what is rewritten from it only to %d", path, len(header), len(f.Recipients)))
-		}
+	case len(f.Recipients) >= len(header):
 		return f.Recipients, nil
+	case len(f.Recipients) > 0: // the others would be locked out of every later night of the chain too
+		return nil, stream.Hinted("name them all with --recipient", "%s is encrypted to %d keys, and only %d would open what is rewritten", path, len(header), len(f.Recipients))
 	case header.ByPassphrase():
 		passphrase, err := f.Reading.Passphrase() // it has opened the file
 		if err != nil {
@@ -215,15 +215,13 @@ func (f *Folder) checkApart(fate *Fate, plan *Plan) error {
 		return err
 	}
 	defer in.Close()
-	for _, base := range in.Bases() {
-		needed, err := filepath.EvalSymlinks(base)
-		if err != nil {
-			return err
+	for _, path := range append([]string{in.Name()}, in.Bases()...) {
+		needed := plan.linkedFrom(path, f.Path)
+		if name := filepath.Base(path); isOwn(name) && plan.find(name) != nil {
+			needed = append(needed, plan.find(name))
 		}
-		for _, name := range []string{filepath.Base(base), filepath.Base(needed)} {
-			if dropped := plan.find(name); dropped != nil && dropped.Name == name && dropped.Dropped() {
-				return &convert.Problem{File: in.Name(), Offset: -1, Message: "it is to be kept, and still rests on " + base}
-			}
+		if i := slices.IndexFunc(needed, (*Fate).Dropped); i >= 0 {
+			return &convert.Problem{File: in.Name(), Offset: -1, Message: "it is to be kept, and still needs " + needed[i].Name}
 		}
 	}
 	return nil
@@ -239,7 +237,7 @@ func (p *Plan) deletions() (names []string) {
 		}
 		listed[fate] = true
 		for _, other := range slices.Backward(p.Fates) {
-			if other.base == fate {
+			if other.base == fate || slices.Contains(other.links, fate) {
 				list(other)
 			}
 		}
