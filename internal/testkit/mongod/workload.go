@@ -123,6 +123,14 @@ func (w *Workload) updateMany() {
 }
 
 func (w *Workload) remove() {
+	// 8.3 refuses to replay an update of a document that was deleted before the dump reached it.
+	// So there, only a document whose insert is in the dump's oplog is deleted.
+	if w.server.dumping && w.server.AtLeast(8, 3) {
+		id := w.next()
+		w.server.Run("shop", `{insert: "orders", documents: [{_id: %d, %s}]}`, id, w.order())
+		w.server.Run("shop", `{delete: "orders", deletes: [{q: {_id: %d}, limit: 1}]}`, id)
+		return
+	}
 	w.server.Run("shop", `{delete: "orders", deletes: [{q: %s, limit: 1}]}`, w.someOrder())
 	w.server.Run("shop", `{delete: "orders", deletes: [{q: {$or: [%s, %s]}, limit: 0}]}`, w.someOrder(), w.someOrder())
 }
@@ -174,8 +182,8 @@ func (w *Workload) dropScratch() {
 }
 
 func (w *Workload) measure() {
-	// Tools 100.13 cannot replay what 8.3 logs for a time series, even from their own dump.
-	if !w.server.AtLeast(5, 0) || w.server.AtLeast(8, 3) && w.server.dumping {
+	// 8.3 refuses to replay an append onto a bucket that the dump has in a later state.
+	if !w.server.AtLeast(5, 0) || w.server.dumping && w.server.AtLeast(8, 3) {
 		return
 	}
 	for range 3 {
