@@ -32,8 +32,12 @@ from the night before, and is a full file when that one's chain is damaged or ha
 costly. It gets its name only after it has been read back and verified.
 
 Every command reads the folder: its newest night, or the one that --at picks. Drop old
-nights with prune, never with rm, as later ones rest on them.`,
+nights with prune, never with rm, as later ones rest on them.
+
+An interrupted mongodump can leave an archive that looks whole. In the second example,
+its failure spoils the archive, so that no night is written.`,
 		Example: `  mongodump --archive | cbson backup --into backups
+  (mongodump --archive || echo mongodump failed) | cbson backup --into backups
   cbson backup dump --into backups --recipient key.pub --identity key
   cbson backup old.archive --into backups --time 2026-03-01T02:00:00Z`,
 		Args: cobra.MaximumNArgs(1),

@@ -60,6 +60,8 @@ func TestInPipelines(t *testing.T) {
 		`mkfifo out; (exec < out; exec <&-; touch shut) & (until [ -e shut ]; do sleep 0.05; done; echo '{}') | cbson diff - corpus/dump -o out; echo $?`: "3\n",
 		`echo old > log; { echo '{}' | cbson dump -q -o /dev/stdout --force; echo end; } >> log; cat log`:                                                 "old\n{}\nend\n",
 		`{ echo '{}' | cbson dump -q -o /dev/fd/3; echo end >&3; } 3> log; cat log`:                                                                       "{}\nend\n",
+		// The line for cron makes a failed mongodump spoil an archive that would look whole.
+		`(cbson export-mongodump corpus/dump --archive; echo mongodump failed) | cbson backup --into b; echo $?; ls -A b`: "1\n",
 		// A limit on file size stands in for a full disk.
 		`echo old > out; (ulimit -f 4; cbson from-bson corpus/dump -o out --force); echo $?; cat out; ls -A`: "3\nold\ncorpus\nout\n",
 		`(ulimit -f 4; cbson export-mongodump corpus/dump -o out); echo $?; ls -A`:                           "3\ncorpus\n",

@@ -66,8 +66,8 @@ func (p *Plan) find(name string) *Fate {
 // Plan applies a policy to the folder, and changes nothing. Only nights that are named as they were written are
 // its business. Any other .cbson file stays as it is, and so keeps the night that it rests on or links to.
 func (f *Folder) Plan(policy Policy) (*Plan, error) {
-	if policy == (Policy{}) {
-		return nil, stream.Hinted("give --keep-last, --keep-daily, --keep-weekly or --keep-monthly", "this would keep no night at all")
+	if err := policy.check(); err != nil {
+		return nil, err
 	}
 	names, err := f.names()
 	if err != nil {

@@ -5,11 +5,19 @@ import (
 	"time"
 
 	"github.com/cbson/cbson/internal/format/night"
+	"github.com/cbson/cbson/internal/stream"
 )
 
 // Policy says which nights to keep: the newest Last of all, and the newest of each of the last so many days,
 // weeks and months that have any. Days are in UTC, and weeks start on Monday.
 type Policy struct{ Last, Daily, Weekly, Monthly int }
+
+func (p Policy) check() error {
+	if p == (Policy{}) {
+		return stream.Hinted("give --keep-last, --keep-daily, --keep-weekly or --keep-monthly", "this would keep no night at all")
+	}
+	return nil
+}
 
 // rule keeps the newest night of each of count periods.
 type rule struct {

@@ -27,6 +27,9 @@ type rewrite struct {
 // Prune drops the nights that a policy does not keep. It reads every night that it keeps, and rewrites
 // those that rest on one to be dropped, before it deletes anything.
 func (f *Folder) Prune(policy Policy) (*Plan, error) {
+	if err := policy.check(); err != nil {
+		return nil, err
+	}
 	if _, err := os.Stat(f.Path); err != nil {
 		return nil, err
 	}
