@@ -67,7 +67,7 @@ func TestValidatingAFolderOpensEachFileOnce(t *testing.T) {
 	// Random bytes are more than is remembered in memory.
 	var large []byte
 	random := make([]byte, 1<<20)
-	for i := range 36 {
+	for i := range 16 {
 		_, _ = rand.NewChaCha8([32]byte{byte(i)}).Read(random)
 		doc, start := codec.BeginDocument(large)
 		large = codec.EndDocument(codec.AppendBinary(codec.AppendKey(doc, codec.TypeBinary, "b"), 0, random), start)

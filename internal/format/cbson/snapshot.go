@@ -14,7 +14,7 @@ import (
 )
 
 // snapshotMemory is how much of a snapshot is kept in memory, compressed. The rest goes to a temporary file.
-const snapshotMemory = 32 << 20
+const snapshotMemory = 12 << 20
 
 // Snapshots lets the files of one folder be read one after another, each only once. The documents of
 // a file are recorded as it is read, and stand in for it and all under it when the next file needs its base.
