@@ -152,6 +152,7 @@ func TestARealServerLoadsMergedInputs(t *testing.T) {
 			"old/c.bson":                string(testkit.Orders(1, 50)),
 			"old/system.indexes.bson":   string(testkit.BSON(`{v: 1, key: {number: 1}, name: "number_1", ns: "old.c", unique: true}`)),
 			"admin/system.users.bson":   string(testkit.BSON(`{_id: "admin.u", user: "u", db: "admin", credentials: {external: true}, roles: []}`)),
+			"admin/system.roles.bson":   string(testkit.BSON(`{_id: "admin.r", role: "r", db: "admin", privileges: [], roles: []}`)), // 5.0 takes no users alone
 			"admin/system.version.bson": string(testkit.BSON(`{_id: "authSchema", currentVersion: 5}`)),
 		}
 		late := folderWith(t, all)
