@@ -20,8 +20,8 @@ type Keys struct {
 	Identities []age.Identity
 	// Passphrase, if set, is called only for an input that needs one.
 	Passphrase func() (string, error)
-	// Onlooker, if set, is shown the header of an encrypted input, whether or not a key opens it.
-	Onlooker *agefile.Onlooker
+	// Header, if set, receives the header of an encrypted input, whether or not a key opens it.
+	Header *agefile.Header
 }
 
 // AgeLayer is the name of encryption among a stream's layers.
@@ -51,8 +51,8 @@ func (o *opener) Unwrap(stanzas []*age.Stanza) ([]byte, error) {
 }
 
 func (o *opener) try(stanzas []*age.Stanza) ([]byte, error) {
-	if o.Onlooker != nil {
-		o.Onlooker.Header = stanzas
+	if o.Header != nil {
+		*o.Header = stanzas
 	}
 	identities, wrong := o.Identities, "none of the keys given opens it"
 	hint := "give the private key with --identity FILE"

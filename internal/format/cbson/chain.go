@@ -62,8 +62,8 @@ func (r *Reader) asChainFile() (*chainFile, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := addNames(&r.dictionary, x.names); err != nil {
-		return nil, r.in.Origin().Locate(frameProblem(-1, "the dictionary in the index", err))
+	if err := r.addIndexNames(&r.dictionary, x); err != nil {
+		return nil, err
 	}
 	r.names = r.dictionary.Names()
 	return &chainFile{Reader: r, blocks: r.numberBlocks(x), identities: r.identities(x)}, nil

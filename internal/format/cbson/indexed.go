@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/cbson/cbson/internal/stream"
+	"github.com/cbson/cbson/pkg/codec"
 )
 
 // frameAt reads one frame of a seekable file, and no more.
@@ -38,6 +39,14 @@ func (r *Reader) loadIndex() (*index, error) {
 	}
 	r.index = x
 	return x, nil
+}
+
+// addIndexNames fills a dictionary from the copy in the index.
+func (r *Reader) addIndexNames(to *codec.Dictionary, x *index) error {
+	if err := addNames(to, x.names); err != nil {
+		return r.in.Origin().Locate(frameProblem(-1, "the dictionary in the index", err))
+	}
+	return nil
 }
 
 // listed is a block of the index, with its place among the others.
@@ -82,8 +91,8 @@ func (r *Reader) list(x *index, sink stream.Sink, o *stream.Options) ([]listed, 
 }
 
 func (r *Reader) readIndexed(x *index, sink stream.Sink, o *stream.Options) error {
-	if err := addNames(&r.dictionary, x.names); err != nil {
-		return r.in.Origin().Locate(frameProblem(-1, "the dictionary in the index", err))
+	if err := r.addIndexNames(&r.dictionary, x); err != nil {
+		return err
 	}
 	blocks, err := r.list(x, sink, o)
 	if err != nil {

@@ -26,8 +26,8 @@ func (r *Reader) Outline() (*Outline, error) {
 	}
 	o := &Outline{Documents: map[*stream.Collection]int64{}, Catalog: r.catalog, Identities: r.identities(x), Dictionary: &codec.Dictionary{}}
 	o.Base = r.BaseName()
-	if err := addNames(o.Dictionary, x.names); err != nil {
-		return nil, r.in.Origin().Locate(frameProblem(-1, "the dictionary in the index", err))
+	if err := r.addIndexNames(o.Dictionary, x); err != nil {
+		return nil, err
 	}
 	for _, e := range x.entries {
 		if e.collection >= len(r.catalog.Collections) {

@@ -104,11 +104,9 @@ type File struct {
 
 // Describe reads as much of a file as it can without its bases.
 func Describe(path string, o convert.Options) (file File, err error) {
-	var onlooker agefile.Onlooker
 	request := requestFor(path, o)
-	request.Keys.Onlooker = &onlooker
+	request.Keys.Header = &file.Header
 	file.Outline, file.Name, err = format.Outline(request)
-	file.Header = onlooker.Header
 	return file, err
 }
 

@@ -93,16 +93,16 @@ func (f *Folder) Plan(policy Policy) (*Plan, error) {
 	for i, reasons := range policy.reasons(nights) {
 		plan.Fates = append(plan.Fates, &Fate{Night: nights[i], Reasons: reasons})
 	}
-	for _, fate := range plan.Fates {
-		if file, err := f.describe(fate.Name); err == nil { // if it is to be kept, reading it fails too
-			fate.base = plan.find(file.Base)
-		}
-	}
 	if len(nights) > 0 && nights[len(nights)-1].Time.After(time.Now()) {
 		f.Report(stream.Warningf("the night of %v lies in the future, and the rules count back from there", nights[len(nights)-1]))
 	}
 	if plan.Count((*Fate).Dropped) == 0 {
 		return plan, nil
+	}
+	for _, fate := range plan.Fates {
+		if file, err := f.describe(fate.Name); err == nil { // if it is to be kept, reading it fails too
+			fate.base = plan.find(file.Base)
+		}
 	}
 	if err := f.keepBases(plan, others); err != nil {
 		return nil, err

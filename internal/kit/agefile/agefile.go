@@ -62,12 +62,11 @@ func (k *ownKey) Unwrap([]*age.Stanza) ([]byte, error) {
 // Header is the part of a file that says who can open it: a stanza for each recipient.
 type Header []*age.Stanza
 
-// Onlooker is an identity that opens nothing, and notes the last header that it is shown.
-type Onlooker struct{ Header Header }
+// onlooker is an identity that opens nothing, and notes the last header that it is shown.
+type onlooker struct{ header Header }
 
-// Unwrap implements age.Identity.
-func (o *Onlooker) Unwrap(stanzas []*age.Stanza) ([]byte, error) {
-	o.Header = stanzas
+func (o *onlooker) Unwrap(stanzas []*age.Stanza) ([]byte, error) {
+	o.header = stanzas
 	return nil, age.ErrIncorrectIdentity
 }
 
@@ -96,11 +95,11 @@ func HeaderFor(recipients []age.Recipient) (Header, error) {
 	if _, err := age.Encrypt(&file, recipients...); err != nil {
 		return nil, err
 	}
-	var seen Onlooker
-	if _, err := age.Decrypt(&file, &seen); seen.Header == nil {
+	var seen onlooker
+	if _, err := age.Decrypt(&file, &seen); seen.header == nil {
 		return nil, err
 	}
-	return seen.Header, nil
+	return seen.header, nil
 }
 
 // RecipientOf returns the public key of a private one, or nil if that cannot be told.
